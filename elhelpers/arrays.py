@@ -1,0 +1,37 @@
+"""The array conventions of the batched core.
+
+The first axis counts problems and the last counts rows of data:
+
+==========  ===========
+covariates  (B, p, n)
+parameters  (B, d)
+responses   (B, n)
+gradients   (B, d, n)
+scores      (B, d, n)
+==========  ===========
+
+Data that all problems share may have a first axis of length 1.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.intp]
+
+#: Numbers in one (problems x rows) block, few enough for its temporaries to stay in the cache.
+BLOCK = 2**15
+
+
+def take(array: NDArray, which: Ints | Bools | slice) -> NDArray:
+    """Select problems, leaving shared data shared."""
+    return array if len(array) == 1 else array[which]
+
+
+def blocks(problems: int, rows: int, size: int = BLOCK) -> Iterator[slice]:
+    """Split a batch into slices of about `size` numbers."""
+    step = max(1, size // max(rows, 1))
+    return (slice(i, min(i + step, problems)) for i in range(0, problems, step))

@@ -1,0 +1,1 @@
+"""The tools that execute, check and publish the book's chapters."""

@@ -29,6 +29,7 @@ sphinx:
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     html_show_copyright: false
     html_context:
       default_mode: auto
@@ -36,8 +37,11 @@ sphinx:
       navbar_persistent: [] # the sidebar has the search bar
       footer_content_items: []
       use_fullscreen_button: false
-    bibtex_reference_style: author_year
+    bibtex_reference_style: author_year_round
     bibtex_default_style: plain
+    mathjax3_config:
+      tex:
+        packages: { "[-]": [noundefined] } # an unknown macro is an error, not red text
     nb_merge_streams: true
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -1,5 +1,6 @@
 """The Sphinx extension: current outputs on every page, notebook downloads, no unused scripts."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,24 @@ from myst_nb.core.read import read_myst_markdown_notebook
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import SphinxError
+from sphinxcontrib.bibtex.plugin import register_plugin
+from sphinxcontrib.bibtex.style.referencing import BracketStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
-from .chapters import Chapter, ChapterError, attach, find_chapters, is_notebook, run_each
+from .chapters import ChapterError, attach, find_chapters, is_notebook, run_each
 from .download import standalone
+
+
+def _round_brackets() -> BracketStyle:
+    return BracketStyle(left="(", right=")", sep="; ", sep2="; ", last_sep="; ")
+
+
+@dataclass
+class RoundCitations(AuthorYearReferenceStyle):
+    """Cite as "Owen (1990)" and "(Owen, 1990; Xue, 2009)"."""
+
+    bracket_textual: BracketStyle = field(default_factory=_round_brackets)
+    bracket_parenthetical: BracketStyle = field(default_factory=_round_brackets)
 
 
 def execute_chapters(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> set[str]:
@@ -56,6 +72,7 @@ def adjust_page(
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    register_plugin("sphinxcontrib.bibtex.style.referencing", "author_year_round", RoundCitations)
     app.connect("env-get-outdated", execute_chapters)
     app.connect("html-page-context", adjust_page, priority=500)
     return {"parallel_read_safe": True}

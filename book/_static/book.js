@@ -1,0 +1,16 @@
+// A page opened from disk may not fetch other pages, so search lists its hits without excerpts.
+if (location.protocol === "file:") DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false;
+
+// Paper is white, and cannot be unfolded: print in the light theme, with folded outputs open.
+addEventListener("beforeprint", () => {
+  const page = document.documentElement.dataset;
+  const theme = page.theme;
+  const folded = document.querySelectorAll(".bd-article details:not([open])");
+  page.theme = "light";
+  folded.forEach((details) => (details.open = true));
+  const restore = () => {
+    page.theme = theme;
+    folded.forEach((details) => (details.open = false));
+  };
+  addEventListener("afterprint", restore, { once: true });
+});

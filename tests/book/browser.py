@@ -1,0 +1,92 @@
+"""Find the faults of a web page, as Chromium shows it."""
+
+import os
+import shutil
+import threading
+from contextlib import contextmanager
+from functools import cache, partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+import pytest
+from bs4 import BeautifulSoup
+
+INSPECT = (Path(__file__).parent / "inspect_page.js").read_text("utf-8")
+WIDTHS = {"desktop": 1280, "phone": 375}
+
+
+def find_chromium():
+    """Return the browser's path. Without one, skip the test, or fail it in CI."""
+    for name in ("chromium", "google-chrome", "chromium-browser"):
+        if path := shutil.which(name):
+            return path
+    if os.environ.get("CI") == "true":
+        pytest.fail("CI must run the browser test, but chromium is not on PATH")
+    pytest.skip("the browser test was skipped: install chromium and put it on PATH to run it")
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serve(directory):
+    """Serve a directory on loopback, and give its address."""
+    handler = partial(QuietHandler, directory=directory)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def watch(page, url):
+    """Return a list that fills with the page's errors. Outside requests are listed, not sent."""
+    faults = []
+    origin = urlsplit(url)[:2]
+
+    def refuse(route):
+        faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def log(message):
+        if message.type == "error":
+            faults.append(f"console error: {message.text} {message.location['url']}")
+
+    page.route(lambda address: urlsplit(address)[:2] != origin, refuse)
+    page.on("console", log)
+    page.on("pageerror", lambda error: faults.append(f"console error: {error}"))
+    return faults
+
+
+def page_faults(page, url):
+    """Visit a page and return its faults, each as "kind: detail"."""
+    faults = watch(page, url)
+    page.goto(url)
+    faults += page.evaluate(INSPECT)
+    if url.startswith("file:"):  # the files are the same over HTTP, so once is enough
+        links = page.eval_on_selector_all("a[href]", "links => links.map(a => a.href)")
+        faults += filter(None, map(_link_fault, sorted(set(links))))
+    return faults
+
+
+def _link_fault(link):
+    address = urlsplit(link)
+    if address.scheme != "file":
+        return None
+    target = Path(url2pathname(address.path))
+    if not target.is_file():
+        return f"broken link: {link}"
+    if address.fragment and unquote(address.fragment) not in _anchors(target):
+        return f"broken anchor: {link}"
+    return None
+
+
+@cache
+def _anchors(path):
+    soup = BeautifulSoup(path.read_text("utf-8"), "html.parser")
+    return {element["id"] for element in soup.find_all(id=True)}

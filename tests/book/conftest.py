@@ -1,0 +1,25 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from browser import find_chromium
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = find_chromium()
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def open_page(chromium):
+    """Return a function that opens a blank page of a given width."""
+
+    def open_page(width, **options):
+        page = chromium.new_page(viewport={"width": width, "height": 800}, **options)
+        page.set_default_timeout(120_000)
+        return page
+
+    yield open_page
+    for context in chromium.contexts:
+        context.close()

@@ -1,0 +1,87 @@
+"""The site is built from every page, and never shows the numbers of an older library."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+
+from bookkit.chapters import find_chapters
+from toy_book import ROOT, edit, write_chapter
+
+LIBRARY = [
+    "elhelpers/fit.py",
+    "elhelpers/data/values.csv",
+    "elhelpers/book.mplstyle",
+    "requirements.txt",
+]
+
+
+@pytest.fixture
+def chapter(tmp_path):
+    for name in LIBRARY:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("1")
+    chapter = write_chapter(tmp_path, "x = 1", prose="Some prose.")
+    chapter.store(chapter.key(), [[]])
+    assert chapter.cached() == [[]]
+    return chapter
+
+
+@pytest.mark.parametrize("name", [*LIBRARY, "book/toy.md"])
+def test_a_change_of_code_data_style_or_pins_drops_the_cache(chapter, name):
+    edit(chapter.root / name, "1", "2")
+    assert chapter.cached() is None
+
+
+def test_a_change_of_prose_or_bytecode_keeps_the_cache(chapter):
+    edit(chapter.path, "Some prose.", "Better prose.")
+    (chapter.root / "elhelpers" / "__pycache__").mkdir()
+    (chapter.root / "elhelpers" / "__pycache__" / "fit.pyc").write_text("1")
+    assert chapter.cached() == [[]]
+
+
+def test_a_rebuilt_page_and_its_notebook_follow_the_library(chapter):
+    root, site = chapter.root, chapter.root / "_build" / "html"
+    shutil.copy(ROOT / "_config.yml", root)
+    shutil.copy(ROOT / "book" / "references.bib", root / "book")
+    for name in ("_ext", "_static"):
+        shutil.copytree(ROOT / "book" / name, root / "book" / name)
+    (root / "_toc.yml").write_text("format: jb-book\nroot: book/toy\n")
+    data, runs = root / "elhelpers" / "data" / "values.csv", root / "runs.log"
+    write_chapter(
+        root,
+        f"with open({str(runs)!r}, 'a') as log:\n    log.write('run ')",
+        "from myst_nb import glue\n"
+        f"glue('value', int(open({str(data)!r}).read()) / 7, display=False)",
+        prose="The value is {glue:text}`value:.3f`.",
+    )
+
+    def build():
+        command = [Path(sys.executable).with_name("jupyter-book"), "build", "-W", "-q", root]
+        result = subprocess.run(command, capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return (site / "book" / "toy.html").read_text("utf-8")
+
+    assert ">0.143<" in build()
+    data.write_text("2")
+    assert ">0.286<" in build()
+    notebook = nbformat.read(site / "_sources" / "book" / "toy.ipynb", as_version=4)
+    assert "The value is 0.286." in notebook.cells[0].source
+    edit(chapter.path, "The value is", "The new value is")
+    assert "The new value is" in build()
+    assert runs.read_text() == "run run "
+
+
+def test_every_page_is_in_the_table_of_contents():
+    toc = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
+    listed = {toc["root"]} | {page["file"] for part in toc["parts"] for page in part["chapters"]}
+    assert listed == {f"book/{path.stem}" for path in ROOT.glob("book/*.md")}
+
+
+def test_expected_outputs_and_chapters_correspond():
+    recorded = set(ROOT.glob("tests/expected/*.json"))
+    assert recorded == {chapter.expected_path for chapter in find_chapters(ROOT)}

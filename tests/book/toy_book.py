@@ -1,0 +1,51 @@
+"""A one-chapter book, on which the book's tools are tested."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from bookkit.chapters import Chapter
+
+ROOT = Path(__file__).parents[2]
+HEADER = """\
+---
+jupytext:
+  text_representation:
+    extension: .md
+    format_name: myst
+kernelspec:
+  display_name: Python 3
+  language: python
+  name: python3
+---
+
+# Toy
+
+"""
+
+
+def write_chapter(root, *cells, prose=""):
+    path = root / "book" / "toy.md"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    code = "".join(f"\n```{{code-cell}} ipython3\n{cell}\n```\n" for cell in cells)
+    path.write_text(f"{HEADER}{prose}\n{code}", "utf-8")
+    return Chapter(path)
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), "utf-8")
+
+
+def bookkit(root, *arguments):
+    """Run the command behind the Makefile's targets; return its status and what it printed."""
+    result = subprocess.run(
+        [sys.executable, "-m", "bookkit", *arguments],
+        cwd=root,
+        env=os.environ | {"PYTHONPATH": str(ROOT / "book" / "_ext")},
+        capture_output=True,
+        text=True,
+    )
+    return result.returncode, result.stdout + result.stderr

@@ -1,0 +1,100 @@
+"""Least absolute deviations: exact linearised problems inside a trust region."""
+
+import numpy as np
+
+from elhelpers.arrays import Bools, Floats, Ints, blocks
+from elhelpers.estimators.outcome import EPS, Estimates, Status, identified, keeps_influence
+from elhelpers.estimators.vertex import exchange
+from elhelpers.linalg import combine, orthonormalise
+from elhelpers.sample import Sample
+
+#: Converged when the linearised problem promises less than this share of the objective.
+PROMISE = 1e-10
+
+
+def least_absolute_deviations(sample: Sample, start: Floats, iterations: int = 200) -> Estimates:
+    """Minimise each problem's sum of absolute weighted residuals, from `start` (B, d).
+
+    The minimum of a nonlinear problem need not be a vertex of its linearisation, so full steps
+    can jump across it for ever. The trust region, a box, shrinks until they do not.
+    """
+    with np.errstate(all="ignore"):
+        beta = np.clip(start, sample.lower, sample.upper)
+        count, d = beta.shape
+        n = sample.rows
+        residual, gradient = np.empty((count, n)), np.empty((count, d, n))
+        for part in blocks(count, n):
+            residual[part], gradient[part] = sample.take(part).linearise(beta[part])
+        total, scale = np.abs(residual).sum(axis=1), np.abs(gradient).sum(axis=2)
+        finite = np.isfinite(total) & np.isfinite(scale).all(axis=1)
+        status = np.where(finite, Status.ITERATION_LIMIT, Status.NOT_FINITE)
+        rounding = np.broadcast_to(4 * EPS * np.abs(sample.y * sample.weight).sum(axis=1), count)
+        radius = total.copy()
+        basis = np.tile(n + np.arange(d), (count, 1))
+        tie_breaker = 1e-11 / n * np.random.default_rng(0).uniform(1, 2, n + 2 * d)
+
+        def improve(live: Ints) -> None:
+            """Take one trust-region step in each of these problems."""
+            here, old, box = sample.take(live), total[live], radius[live]
+            unit = np.where(scale[live] > 0, scale[live], 1)
+            low = np.maximum((here.lower - beta[live]) * unit, -box[:, None])
+            high = np.minimum((here.upper - beta[live]) * unit, box[:, None])
+            step, left, basis[live], solved = _linearised_step(
+                gradient[live], residual[live], unit, low, high, basis[live],
+                old[:, None] * tie_breaker,
+            )  # fmt: skip
+            trial = np.clip(beta[live] + step / unit, here.lower, here.upper)
+            new_residual, new_gradient = here.linearise(trial)
+            new, lengths = np.abs(new_residual).sum(axis=1), np.abs(new_gradient).sum(axis=2)
+            promised, length = old - left, np.abs(step).max(axis=1)
+            good = (new < old) & keeps_influence(lengths, scale[live])
+            gain = np.where(good, (old - new) / promised, 0)
+
+            won = live[good]
+            beta[won], total[won], scale[won] = trial[good], new[good], lengths[good]
+            residual[won], gradient[won] = new_residual[good], new_gradient[good]
+            wider = np.where(gain > 0.75, np.maximum(box, 3 * length), box)
+            radius[live] = np.where(gain < 0.25, np.where(solved, length, box) / 4, wider)
+            # A small promise is not enough if a small box is the reason for it.
+            level = promised <= np.minimum(PROMISE * old, 1e-4 * box) + rounding[live]
+            status[live[~(radius[live] > 1e4 * rounding[live])]] = Status.STALLED
+            status[live[(solved & level) | (old <= rounding[live])]] = Status.CONVERGED
+
+        for _ in range(iterations):
+            live = np.flatnonzero(status == Status.ITERATION_LIMIT)
+            if not live.size:
+                break
+            for part in blocks(live.size, n):
+                improve(live[part])
+
+    for part in blocks(count, n):
+        dependent = finite[part] & ~identified(orthonormalise(gradient[part])[1])
+        status[part][dependent] = Status.NOT_IDENTIFIED
+    return Estimates(beta, total, status)
+
+
+def _linearised_step(
+    gradient: Floats,
+    residual: Floats,
+    unit: Floats,
+    low: Floats,
+    high: Floats,
+    basis: Ints,
+    tie_breaker: Floats,
+) -> tuple[Floats, Floats, Ints, Bools]:
+    """Solve the linearised problem in a box: give the step, its objective, basis and success.
+
+    In `unit`s, no parameter can lower the objective faster than at rate 1. The two extra rows
+    |s - low| + |s - high| are constant inside the box and rise at rate 2 outside it, so they
+    impose the box exactly.
+    """
+    count, d, n = gradient.shape
+    a = np.empty((count, d, n + 2 * d))
+    np.divide(gradient, unit[:, :, None], out=a[:, :, :n])
+    a[:, :, n:] = np.tile(np.eye(d), 2)
+    b = np.concatenate([residual, low, high], axis=1)
+    inverses, basis, solved = exchange(a, b + tie_breaker, basis)
+    step = np.vecdot(inverses, np.take_along_axis(b, basis, axis=1)[:, None]).clip(low, high)
+    step[~solved], basis[~solved] = 0, n + np.arange(d)
+    left = np.abs(residual - combine(step, a[:, :, :n])).sum(axis=1)
+    return step, left, basis, solved

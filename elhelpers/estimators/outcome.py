@@ -1,0 +1,50 @@
+"""What an estimator returns, and the checks that both estimators share."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from elhelpers.arrays import Bools, Floats, Ints
+from elhelpers.linalg import independence
+
+EPS = float(np.finfo(float).eps)
+#: A gradient closer than this angle to the span of the others does not identify its parameter.
+IDENTIFIED = 1e-8
+
+
+class Status(IntEnum):
+    """Why an estimator stopped."""
+
+    CONVERGED = 0
+    ITERATION_LIMIT = 1
+    STALLED = 2
+    NOT_FINITE = 3
+    NOT_IDENTIFIED = 4
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The last parameters (B, d) of each problem, their objective, and why the search stopped."""
+
+    beta: Floats
+    objective: Floats
+    status: Ints
+
+    @property
+    def converged(self) -> Bools:
+        """Whether each problem reached a stationary point that identifies its parameters."""
+        return self.status == Status.CONVERGED
+
+
+def identified(r: Floats) -> Bools:
+    """Whether the gradients, given by their triangular factor, are linearly independent."""
+    return (independence(r) > IDENTIFIED).all(axis=1)
+
+
+def keeps_influence(new: Floats, old: Floats) -> Bools:
+    """Whether no parameter's gradient, given by its length, has all but vanished in one step.
+
+    Such a step lands on a plateau, such as exp(-1000 x), from which no search returns.
+    """
+    return (new >= 1e-3 * old).all(axis=1) & np.isfinite(new).all(axis=1)

@@ -1,0 +1,114 @@
+"""The methods whose coverage a study measures. They run the code that a `Fit` runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from elhelpers.arrays import Bools, Floats
+from elhelpers.batch import Batch
+from elhelpers.criteria import Criterion, criterion
+from elhelpers.criteria.mean import mean_criterion
+from elhelpers.designs import Design
+from elhelpers.intervals import intervals
+from elhelpers.names import unknown_name
+from elhelpers.procedure import Procedure
+from elhelpers.profile import judge
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For each data set, whether a method covered and whether it failed, and values to keep."""
+
+    covered: Bools
+    failed: Bools
+    values: Mapping[str, Floats] = field(default_factory=dict)
+
+
+class Method(Protocol):
+    """Any function of this form can be a method of a study."""
+
+    def __call__(self, design: Design, batch: Batch, alpha: float, seed: int) -> Outcome:
+        """Judge a batch of data sets at level `alpha`, using `seed` for anything random."""
+
+
+@dataclass(frozen=True)
+class _Options:
+    _: KW_ONLY
+    statistic: str = "capped"
+    method: str = "ls"
+    calibration: str | None = None
+    imputed: bool = False
+    adjusted: bool = False
+    draws: int = 199
+
+    def __post_init__(self) -> None:
+        self.procedure(0)
+
+    def procedure(self, seed: int) -> Procedure:
+        choices = (self.statistic, self.method, self.calibration, self.imputed, self.adjusted)
+        return Procedure(*choices, seed, self.draws)
+
+
+@dataclass(frozen=True)
+class JointTest(_Options):
+    """The share of data sets in which `Fit.test` accepts a value of the whole parameter.
+
+    Parameters
+    ----------
+    at : dict or sequence, optional
+        The value to test; by default the true one. Elsewhere, power is 1 minus the rate.
+    method : {"ls", "lad"}
+    statistic, calibration, imputed, adjusted, draws
+        As for `Fit.test`, by keyword.
+    """
+
+    at: Mapping[str, float] | Sequence[float] | None = field(default=None, kw_only=True)
+
+    def __call__(self, design: Design, batch: Batch, alpha: float, seed: int) -> Outcome:
+        beta = design.beta if self.at is None else design.vector(self.at)
+        test = criterion(batch, self.procedure(seed), np.ones(beta.size, dtype=bool))
+        value, failed = judge(test, np.tile(beta, (len(batch), 1)))
+        return Outcome(value <= test.law.critical(alpha), failed)
+
+
+@dataclass(frozen=True)
+class Interval(_Options):
+    """The share of `Fit.conf_int`'s intervals for `parameter` that hold its true value.
+
+    The study's records keep each ``estimate``, ``lower`` and ``upper``. The keyword arguments
+    are those of `JointTest`.
+    """
+
+    parameter: str
+
+    def __call__(self, design: Design, batch: Batch, alpha: float, seed: int) -> Outcome:
+        names = design.model.parameters
+        if self.parameter not in names:
+            raise unknown_name(self.parameter, names, "parameter")
+        tested = np.array(names) == self.parameter
+        single = criterion(batch, self.procedure(seed), tested)
+        return _covers(single, alpha, design.beta[tested][0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanInterval(_Options):
+    """The share of `Mean.conf_int`'s intervals that hold the true mean of the response.
+
+    The study's records keep each ``estimate``, ``lower`` and ``upper``. The keyword arguments
+    are ``statistic``, ``calibration``, ``adjusted`` and ``draws``.
+    """
+
+    statistic: str = "el"
+    imputed: bool = field(default=True, init=False)
+
+    def __call__(self, design: Design, batch: Batch, alpha: float, seed: int) -> Outcome:
+        return _covers(mean_criterion(batch, self.procedure(seed)), alpha, design.true_mean)
+
+
+def _covers(single: Criterion, alpha: float, truth: float) -> Outcome:
+    found = intervals(single, single.law.critical(alpha))
+    lower, upper = found.ends.T
+    values = {"estimate": found.estimate, "lower": lower, "upper": upper}
+    return Outcome((lower <= truth) & (truth <= upper), np.isnan(found.ends).any(axis=1), values)

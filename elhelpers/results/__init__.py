@@ -1,0 +1,21 @@
+"""What users get back: frozen results that carry their status, with pandas at this edge."""
+
+from elhelpers.results.fit import Fit
+from elhelpers.results.fitting import fit
+from elhelpers.results.hypothesis import Mele, TestResult
+from elhelpers.results.likelihood import LikelihoodRatio, likelihood_ratio
+from elhelpers.results.mean import Mean
+from elhelpers.results.region import Region
+from elhelpers.results.summary import Summary
+
+__all__ = [
+    "Fit",
+    "LikelihoodRatio",
+    "Mean",
+    "Mele",
+    "Region",
+    "Summary",
+    "TestResult",
+    "fit",
+    "likelihood_ratio",
+]

@@ -1,0 +1,90 @@
+"""Tests on one data set, and the estimate that minimises the EL statistic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from elhelpers.arrays import Floats
+from elhelpers.batch import Batch
+from elhelpers.criteria import Criterion, criterion
+from elhelpers.minimise import descend
+from elhelpers.procedure import Procedure
+from elhelpers.profile import judge
+from elhelpers.results.cautions import about_criterion
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    statistic : float
+        Infinite if no weights can satisfy the hypothesis; NaN on failure.
+    df : int
+        The number of parameters tested.
+    pvalue : float
+    converged : bool
+        False if a fit or search failed. The statistic and p-value are then NaN.
+    method : str
+        The statistic and calibration, in words.
+    """
+
+    __test__ = False
+
+    statistic: float
+    df: int
+    pvalue: float
+    converged: bool
+    method: str
+
+
+@dataclass(frozen=True, eq=False)
+class Mele:
+    """A maximum empirical likelihood estimate: `params`, its EL `statistic`, and `converged`."""
+
+    params: pd.Series
+    statistic: float
+    converged: bool
+
+
+def run_test(test: Criterion, target: Floats) -> tuple[TestResult, list[str]]:
+    """Test that the tested parameters equal `target`. Return the result and its warnings."""
+    messages = about_criterion(test)
+    value, failed = judge(test, target[None])
+    if failed[0]:
+        messages.append(
+            "The test failed: the fit gives nothing to test against, the model is not finite at "
+            "the hypothesis, or the search over the other parameters did not finish."
+        )
+        return TestResult(np.nan, test.df, np.nan, False, test.description), messages
+    pvalue = float(test.law.pvalue(value)[0])
+    value = test.reported(target[None], value)
+    if value[0] == np.inf:
+        messages.append(
+            "0 is outside the convex hull of the scores at this hypothesis, so the statistic is "
+            "infinite. adjusted=True keeps it finite."
+        )
+    return TestResult(float(value[0]), test.df, pvalue, True, test.description), messages
+
+
+def mele(batch: Batch, start: Floats) -> tuple[Mele, list[str]]:
+    """Minimise the exact EL statistic of the LS scores. Return the result and its warnings."""
+    every = np.ones(start.size, dtype=bool)
+    statistic = criterion(batch, Procedure("el"), every)
+    found = descend(statistic, statistic.everyone, start[None], every, 1e-14)
+    value, messages = float(found.value[0]), []
+    converged = bool(found.finished[0] and np.isfinite(value))
+    if not converged:
+        messages.append(
+            f"The MELE search did not converge; the EL statistic is {value:.4g} where it stopped. "
+            "Start nearer to the LS estimate."
+        )
+    elif value > 1e-6:
+        messages.append(
+            f"The MELE search ended on a bound or at a local minimum, with statistic {value:.4g} "
+            "rather than 0."
+        )
+    params = pd.Series(found.beta[0], index=list(batch.model.parameters), name="mele")
+    return Mele(params, value, converged), messages

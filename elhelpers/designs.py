@@ -20,6 +20,7 @@ from elhelpers.names import unknown_name
 from elhelpers.procedure import check_choice, check_count
 from elhelpers.propensity import KernelPropensity, Propensity
 from elhelpers.sample import Sample
+from elhelpers.starts import read_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,15 +121,7 @@ class Design:
     @cached_property
     def limits(self) -> Floats:
         """The lower and upper bounds (2, d)."""
-        names = self.model.parameters
-        limits = np.repeat([[-np.inf], [np.inf]], len(names), axis=1)
-        for name, pair in (self.bounds or {}).items():
-            if name not in names:
-                raise unknown_name(name, names, "parameter")
-            for row, value in zip(limits, pair, strict=True):
-                if value is not None:
-                    row[names.index(name)] = value
-        return limits
+        return np.array(read_bounds(self.bounds, self.model.parameters))
 
     def truth(self, x: Floats) -> Floats:
         """Return the true regression function (B, n) at covariates (B, p, n)."""

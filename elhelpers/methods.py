@@ -111,4 +111,5 @@ def _covers(single: Criterion, alpha: float, truth: float) -> Outcome:
     found = intervals(single, single.law.critical(alpha))
     lower, upper = found.ends.T
     values = {"estimate": found.estimate, "lower": lower, "upper": upper}
-    return Outcome((lower <= truth) & (truth <= upper), np.isnan(found.ends).any(axis=1), values)
+    failed = np.isnan(lower) | np.isnan(upper)
+    return Outcome((lower <= truth) & (truth <= upper), failed, values)

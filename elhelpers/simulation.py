@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from elhelpers import paper
-from elhelpers.arrays import Ints, blocks
+from elhelpers.arrays import Floats, Ints, blocks
 from elhelpers.batch import Batch
 from elhelpers.designs import Design
-from elhelpers.estimators import Estimates
+from elhelpers.estimators import ESTIMATORS, Estimates
 from elhelpers.memory import require_memory
-from elhelpers.methods import Method
+from elhelpers.methods import Interval, MeanInterval, Method
 from elhelpers.procedure import check_alpha, check_choice, check_count
 from elhelpers.progress import progress_bar
 
@@ -56,6 +56,19 @@ class Study:
 
 
 @dataclass(frozen=True)
+class _Chunk:
+    """What a worker sends back.
+
+    For each method, `counts` says how often it covered, failed, and covered without failing.
+    """
+
+    part: slice
+    counts: Ints
+    fits: list[Estimates]
+    records: dict[str, Floats]
+
+
+@dataclass(frozen=True)
 class _Job:
     """All that a worker needs to run any chunk of a study."""
 
@@ -66,25 +79,61 @@ class _Job:
     alpha: float
     seed: int
 
-    def run(self, part: slice) -> tuple[slice, Ints, list[Estimates], dict[str, NDArray]]:
-        """Return the chunk's place, its counts for each method, its fits and its records."""
+    def run(self, part: slice) -> _Chunk:
+        """Draw and analyse the replications in `part`."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(part.start,)))
         batch = self.design.batch(rng, part.stop - part.start)
         seed = int(rng.integers(2**63))
-        counts, records = np.zeros((len(self.methods), 3), dtype=np.intp), {}
+        # With no more rows than parameters, `fit` would refuse the data set.
+        refused = batch.complete.counts <= self.design.beta.size
+        counts, records = np.zeros((len(self.methods), 3), dtype=np.intp), []
         for row, (label, method) in zip(counts, self.methods.items(), strict=True):
             outcome = method(self.design, batch, self.alpha, seed)
-            # With no more rows than parameters, `fit` would refuse the data set.
-            refused = batch.complete.counts <= self.design.beta.size
             covered, failed = outcome.covered & ~refused, outcome.failed | refused
             row[:] = covered.sum(), failed.sum(), (covered & ~failed).sum()
-            records.update({f"{label} {name}": v for name, v in outcome.values.items()})
+            records += [(f"{label} {name}", values) for name, values in outcome.values.items()]
         if self.record is not None:
-            records.update(self.record(batch))
-        for name, values in records.items():
-            if np.shape(values) != (len(batch),):
-                raise ValueError(f"The record {name!r} must hold one value for each data set.")
-        return part, counts, [batch.estimates(name) for name in self.estimators], records
+            records += self.record(batch).items()
+        fits = [batch.estimates(name) for name in self.estimators]
+        return _Chunk(part, counts, fits, _columns(records, len(batch)))
+
+
+class _Tally:
+    """The results so far. Its arrays become the study's tables."""
+
+    def __init__(self, job: _Job, replications: int) -> None:
+        self.job, self.replications = job, replications
+        self.counts = np.zeros((len(job.methods), 3), dtype=np.intp)
+        self.beta = np.empty((len(job.estimators), replications, job.design.beta.size))
+        self.converged = np.empty(self.beta.shape[:2], dtype=bool)
+        self.records: dict[str, Floats] = {}
+
+    def add(self, chunk: _Chunk) -> None:
+        """Count a chunk, and put its rows in their places."""
+        self.counts += chunk.counts
+        for k, fit in enumerate(chunk.fits):
+            self.beta[k, chunk.part], self.converged[k, chunk.part] = fit.beta, fit.converged
+        for name, column in chunk.records.items():
+            if name not in self.records:
+                self.records[name] = np.full(self.replications, np.nan)
+            self.records[name][chunk.part] = column
+
+    def study(self) -> Study:
+        """Return the finished study."""
+        job, index = self.job, pd.RangeIndex(self.replications, name="replication")
+        coverage = _coverage(self.counts, list(job.methods), self.replications)
+        records = pd.DataFrame(self.records, index, copy=False)
+        return Study(coverage, self._estimates(), records, job.design, self.replications, job.seed)
+
+    def _estimates(self) -> pd.DataFrame:
+        names, estimators = list(self.job.design.model.parameters), self.job.estimators
+        table = pd.DataFrame(self.beta.reshape(-1, len(names)), columns=names, copy=False)
+        table.insert(0, "replication", np.tile(np.arange(self.replications), len(estimators)))
+        codes = np.repeat(np.arange(len(estimators), dtype=np.int8), self.replications)
+        labels = pd.Categorical.from_codes(codes, pd.Index(estimators))
+        table.insert(1, "estimator", pd.Series(labels))
+        table["converged"] = self.converged.ravel()
+        return table
 
 
 def simulate(
@@ -115,7 +164,7 @@ def simulate(
     estimators : sequence of {"ls", "lad"}, optional
         The fits to keep in ``estimates``. By default, those that the methods are based on.
     record : callable, optional
-        ``record(batch)`` returns a dict of arrays, each with one value for each data set of an
+        ``record(batch)`` returns a dict of arrays, each with one number for each data set of an
         `elhelpers.batch.Batch`. They become columns of ``records``.
     alpha : float
         The level of every test.
@@ -127,66 +176,84 @@ def simulate(
     MemoryError
         At once, if the tables or one data set for each worker cannot fit in memory.
     """
-    from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+    from joblib import Parallel, delayed
 
-    if not isinstance(design, Design):
-        raise TypeError(f"design must be a Design from elhelpers.designs, not {design!r}.")
+    _check_design(design)
     check_count("replications", replications, 1)
     check_count("seed", seed, 0)
     if n_jobs != -1:
         check_count("n_jobs (or -1 for all)", n_jobs, 1)
     check_alpha(alpha)
-    methods = paper.methods(design) if methods is None else methods
-    if not isinstance(methods, Mapping) or not all(map(callable, methods.values())):
-        raise TypeError('methods must be a dict such as {"default": el.methods.JointTest()}.')
-    if estimators is None:
-        used = {getattr(method, "method", "ls") for method in methods.values()} or {"ls", "lad"}
-        estimators = [name for name in ("ls", "lad") if name in used]
-    estimators = [estimators] if isinstance(estimators, str) else list(estimators)
-    for name in estimators:
-        check_choice("An estimator", name, ("ls", "lad"))
-    names = design.model.parameters
-    if clash := {"replication", "estimator", "converged"} & set(names):
-        raise ValueError(f"{clash.pop()!r} names a column of the estimates. Rename the parameter.")
-    kept = len(estimators) * (len(names) + 3) + 3 * sum(
-        hasattr(m, "parameter") for m in methods.values()
-    )
-    require_memory(
-        16 * int(replications) * max(kept, 1), f"A table of {replications:,} replications"
-    )
+    methods = _read_methods(methods, design)
+    job = _Job(design, methods, _read_estimators(estimators, methods), record, alpha, seed)
     size = min(CHUNK_SETS, max(1, CHUNK_ROWS // design.n))
-    workers = min(effective_n_jobs(n_jobs), -(-replications // size), cpu_count())
-    require_memory(workers * design.memory, f"{workers} workers with {design.n:,} rows each")
+    _check_memory(job, replications, size, n_jobs)
 
-    job = _Job(design, dict(methods), estimators, record, alpha, seed)
-    counts = np.zeros((len(methods), 3), dtype=np.intp)
-    beta = np.empty((len(estimators), replications, len(names)))
-    converged = np.empty(beta.shape[:2], dtype=bool)
-    records: dict[str, NDArray] = {}
+    tally = _Tally(job, replications)
     tasks = (delayed(job.run)(part) for part in blocks(replications, 1, size))
     # Closing the generator, as an interrupt does, stops the workers.
     with (
-        closing(Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(tasks)) as results,
+        closing(Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(tasks)) as chunks,
         progress_bar(replications, "replications", progress) as bar,
     ):
-        for part, tally, fits, values in results:
-            counts += tally
-            for k, fit in enumerate(fits):
-                beta[k, part], converged[k, part] = fit.beta, fit.converged
-            for name, column in values.items():
-                if name not in records:
-                    records[name] = np.empty(replications)
-                records[name][part] = column
-            bar.update(part.stop - part.start)
+        for chunk in chunks:
+            tally.add(chunk)
+            bar.update(chunk.part.stop - chunk.part.start)
+    return tally.study()
 
-    estimates = pd.DataFrame(beta.reshape(-1, len(names)), columns=list(names), copy=False)
-    estimates.insert(0, "replication", np.tile(np.arange(replications), len(estimators)))
-    codes = np.repeat(np.arange(len(estimators), dtype=np.int8), replications)
-    estimates.insert(1, "estimator", pd.Categorical.from_codes(codes, pd.Index(estimators)))
-    estimates["converged"] = converged.ravel()
-    table = pd.DataFrame(records, pd.RangeIndex(replications, name="replication"), copy=False)
-    coverage = _coverage(counts, list(methods), replications)
-    return Study(coverage, estimates, table, design, replications, seed)
+
+def _check_design(design: Design) -> None:
+    if not isinstance(design, Design):
+        raise TypeError(f"design must be a Design from elhelpers.designs, not {design!r}.")
+    if clash := {"replication", "estimator", "converged"} & set(design.model.parameters):
+        raise ValueError(f"{clash.pop()!r} names a column of the estimates. Rename the parameter.")
+
+
+def _read_methods(methods: Mapping[str, Method] | None, design: Design) -> dict[str, Method]:
+    if methods is None:
+        return paper.methods(design)
+    if not isinstance(methods, Mapping) or not all(
+        callable(method) and not isinstance(method, type) for method in methods.values()
+    ):
+        raise TypeError('methods must be a dict such as {"default": el.methods.JointTest()}.')
+    return dict(methods)
+
+
+def _read_estimators(estimators: Sequence[str] | None, methods: Mapping[str, Method]) -> list[str]:
+    if estimators is None:
+        used = {getattr(method, "method", "ls") for method in methods.values()}
+        return [name for name in ESTIMATORS if name in used or not used]
+    names = [estimators] if isinstance(estimators, str) else list(estimators)
+    for name in names:
+        check_choice("An estimator", name, tuple(ESTIMATORS))
+    return list(dict.fromkeys(names))
+
+
+def _check_memory(job: _Job, replications: int, size: int, n_jobs: int) -> None:
+    """Refuse a study whose tables, or whose workers' data, cannot fit."""
+    from joblib import cpu_count, effective_n_jobs
+
+    intervals = sum(isinstance(method, Interval | MeanInterval) for method in job.methods.values())
+    columns = len(job.estimators) * (job.design.beta.size + 3) + 3 * intervals
+    require_memory(
+        16 * int(replications) * max(columns, 1), f"A table of {replications:,} replications"
+    )
+    workers = min(effective_n_jobs(n_jobs), -(-replications // size), cpu_count())
+    require_memory(
+        workers * job.design.memory, f"A study with {job.design.n:,} rows in {workers} workers"
+    )
+
+
+def _columns(records: list[tuple[str, NDArray]], count: int) -> dict[str, Floats]:
+    """Check that the records of `count` data sets can be columns of one table."""
+    columns: dict[str, Floats] = {}
+    for name, values in records:
+        if name in columns:
+            raise ValueError(f"Two records are called {name!r}. Rename one of them.")
+        if np.shape(values) != (count,) or np.asarray(values).dtype.kind not in "biuf":
+            raise ValueError(f"The record {name!r} must hold one number for each data set.")
+        columns[name] = np.asarray(values, dtype=float)
+    return columns
 
 
 def _coverage(counts: Ints, labels: list[str], replications: int) -> pd.DataFrame:

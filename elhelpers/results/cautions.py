@@ -1,7 +1,5 @@
 """The texts of the warnings that go with a result."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -11,17 +9,13 @@ from elhelpers.criteria.base import perfect
 from elhelpers.estimators import Status
 from elhelpers.estimators.outcome import IDENTIFIED
 from elhelpers.linalg import norm
+from elhelpers.names import listing
 
 STOPS = {
     Status.ITERATION_LIMIT: "it was still moving at the iteration limit",
     Status.STALLED: "no step improves it, though it is not at a stationary point",
     Status.NOT_FINITE: "the residuals or their sum overflow at the start",
 }
-
-
-def listed(names: Iterable[object]) -> str:
-    """Join names for a message."""
-    return ", ".join(map(repr, names))
 
 
 def about_fit(batch: Batch, method: str) -> list[str]:
@@ -34,7 +28,7 @@ def about_fit(batch: Batch, method: str) -> list[str]:
         _, sizes, directions = np.linalg.svd(gradient.T, full_matrices=False)
         flat = directions[sizes <= max(10 * IDENTIFIED, sizes[-1])]
         messages.append(
-            f"Not identified where the fit stopped: {listed(names[norm(flat.T) > 1e-3])}. The "
+            f"Not identified where the fit stopped: {listing(names[norm(flat.T) > 1e-3])}. The "
             "observed rows cannot tell these parameters' values apart. Remove a redundant one, "
             "centre a covariate that is nearly constant, or try other starting values."
         )
@@ -45,12 +39,12 @@ def about_fit(batch: Batch, method: str) -> list[str]:
         )
     elif perfect(batch, method)[0]:
         messages.append(
-            f"The fit is perfect: with no residuals there is no interval for {listed(names)}. "
+            f"The fit is perfect: with no residuals there is no interval for {listing(names)}. "
             "Check that the response was not computed from the covariates."
         )
     if (held := (fit.beta[0] <= batch.lower) | (fit.beta[0] >= batch.upper)).any():
         messages.append(
-            f"On a bound: {listed(names[held])}. Tests and intervals assume that the true value "
+            f"On a bound: {listing(names[held])}. Tests and intervals assume that the true value "
             "is inside the bounds. Widen them, or write the bound's value into the model."
         )
     return messages
@@ -58,7 +52,7 @@ def about_fit(batch: Batch, method: str) -> list[str]:
 
 def about_criterion(criterion: Criterion, alpha: float | None = None) -> list[str]:
     """Say where the rows of a single data set are too few for the procedure."""
-    names = listed(np.array(criterion.batch.model.parameters, dtype=object)[criterion.tested])
+    names = listing(np.array(criterion.batch.model.parameters, dtype=object)[criterion.tested])
     messages = []
     if isinstance(criterion, SmallSample):
         messages.append(
@@ -98,7 +92,7 @@ def about_capping(criterion: Criterion, table: pd.DataFrame, rows: pd.Index) -> 
         for name, new, old in zip(table.index[moved], estimate[moved], plain[moved], strict=True)
     )
     cause = (
-        f"The cause is the high leverage of rows {listed(rows[order].tolist())}: check them."
+        f"The cause is the high leverage of rows {listing(rows[order])}: check them."
         if order.size
         else "No capped row explains it, so the equations may have several roots."
     )

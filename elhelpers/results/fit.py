@@ -14,6 +14,7 @@ from elhelpers.criteria.classical import Wald
 from elhelpers.diagnostics import warn
 from elhelpers.inputs import new_covariates
 from elhelpers.models import Model
+from elhelpers.names import listing
 from elhelpers.procedure import (
     NO_LAD_RECONSTITUTION,
     Procedure,
@@ -80,7 +81,7 @@ class Fit:
         if not self.converged:
             warn("The fit did not converge, so these predictions are not estimates.")
         if (bad := ~np.isfinite(values)).any():
-            warn(f"The model is not finite at rows {cautions.listed(index[bad][:5].tolist())}.")
+            warn(f"The model is not finite at rows {listing(index[bad], 5)}.")
         return pd.Series(values, index=index, name=self.response)
 
     def test(
@@ -311,7 +312,7 @@ class Fit:
             raise ValueError(NO_LAD_RECONSTITUTION)
         if self.converged and (bad := ~np.isfinite(self._batch.fitted[0])).any():
             raise ValueError(
-                f"The model is not finite at rows {cautions.listed(self.index[bad][:5].tolist())}, "
+                f"The model is not finite at rows {listing(self.index[bad], 5)}, "
                 "so their responses cannot be reconstituted. Check their covariates."
             )
         return self._batch

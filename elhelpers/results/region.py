@@ -11,9 +11,10 @@ from elhelpers.criteria import Criterion
 from elhelpers.criteria.along import Along
 from elhelpers.intervals import extent
 from elhelpers.memory import require_memory
+from elhelpers.names import listing
 from elhelpers.progress import progress_bar
 from elhelpers.regions import flood
-from elhelpers.results.cautions import about_criterion, listed
+from elhelpers.results.cautions import about_criterion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,14 +124,14 @@ def find_region(
     edges = np.array([[inside[:, 0], inside[:, -1]], [inside[0], inside[-1]]]).any(axis=2)
     truncated = bool((edges & (box != limits)).any())
     if failed:
-        messages.append(f"The region for {listed(names)} is incomplete: a fit or search failed.")
+        messages.append(f"The region for {listing(names)} is incomplete: a fit or search failed.")
     elif not inside.any() or (thin and window is None):
         messages.append(
-            f"The region for {listed(names)} is too thin for its grid. Raise `points`, narrow the "
+            f"The region for {listing(names)} is too thin for its grid. Raise `points`, narrow the "
             "window, or centre the covariates so that the estimates are less correlated."
         )
     if truncated:
-        messages.append(f"The region for {listed(names)} goes on beyond its window.")
+        messages.append(f"The region for {listing(names)} goes on beyond its window.")
     centre = (float(estimate[0]), float(estimate[1])) if sound else (np.nan, np.nan)
     result = Region(
         names, x, y, values, critical, centre, truncated, not failed, alpha, criterion.description

@@ -52,7 +52,8 @@ def profile_table(
     if values is None:
         if not criterion.sound[0]:
             raise ValueError(f"The fit failed or is perfect, so {name!r} has no profile.")
-        values = np.linspace(*extent(criterion, criterion.law.critical(0.01)), 61)
+        low, high = extent(criterion, criterion.law.critical(0.01))
+        values = np.linspace(low, high, 61)
     grid = np.array(values, dtype=float)
     allowed = np.isfinite(grid) & (grid >= batch.lower[j]) & (grid <= batch.upper[j])
     if grid.ndim != 1 or not grid.size or not allowed.all():

@@ -1,8 +1,10 @@
 """Read the caller's tables and arrays into float columns that share one index."""
 
+import math
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -10,13 +12,38 @@ import numpy as np
 import pandas as pd
 
 from elhelpers.arrays import Bools, Floats
-from elhelpers.names import listing, unknown_name
+from elhelpers.names import listing, spelling, unknown_name
+
+_ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray, range)
 
 
 def is_table(data: object) -> bool:
     """Tell whether `data` has named columns."""
     structured = isinstance(data, np.ndarray) and data.dtype.names is not None
     return structured or isinstance(data, pd.DataFrame | Mapping)
+
+
+def is_scalar(value: Any) -> bool:
+    """Tell whether `value` is one value rather than a collection of them."""
+    return pd.api.types.is_scalar(value) or getattr(value, "shape", None) == ()
+
+
+def size(values: Any) -> int:
+    """Count the values in a scalar, a list or an array of any shape."""
+    shape = values.shape if hasattr(values, "shape") else np.asarray(values, dtype=object).shape
+    return math.prod(shape)
+
+
+def reusable(values: Any) -> Any:
+    """Turn a generator or a dict's values into a list, which can be measured and read twice."""
+    return list(values) if isinstance(values, Iterator | ValuesView) else values
+
+
+def label(key: Any) -> str:
+    """Name a column by its key. pandas pads the keys of a header of several rows with ""."""
+    if isinstance(key, tuple) and key and all(isinstance(k, str) and not k for k in key[1:]):
+        key = key[0]
+    return str(key)
 
 
 class Table:
@@ -27,7 +54,7 @@ class Table:
             remedy = (
                 "Read the file first, for example with pandas.read_csv."
                 if isinstance(data, str | os.PathLike)
-                else "Give its columns names, for example with pandas.DataFrame."
+                else "Convert it with pandas.DataFrame, or give a function's arrays as x= and y=."
             )
             raise TypeError(
                 "data must be a DataFrame, a dict of columns or a structured array, "
@@ -35,14 +62,36 @@ class Table:
             )
         self._data = data
         self._keys = list(data.dtype.names or () if isinstance(data, np.ndarray) else data.keys())
-        self.names = [str(key) for key in self._keys]
+        self._read: dict[str, Any] = {}
+        self.names = [label(key) for key in self._keys]
 
     def __getitem__(self, name: str) -> Any:
+        name = spelling(name, self.names)
         if name not in self.names:
-            raise unknown_name(name, self.names, "column")
+            raise ValueError(f"{unknown_name(name, self.names, 'column')}{self.advice(name)}")
         if self.names.count(name) > 1:
             raise ValueError(f"Several columns are named {name!r}. Rename or drop all but one.")
-        return self._data[self._keys[self.names.index(name)]]
+        if name not in self._read:
+            values = reusable(self._data[self._keys[self.names.index(name)]])
+            # DataFrame.to_dict() gives each column as a dict, by row label.
+            self._read[name] = pd.Series(dict(values)) if isinstance(values, Mapping) else values
+        return self._read[name]
+
+    def advice(self, name: str) -> str:
+        """Say where a name that is no column's has gone, if the table shows that."""
+        if isinstance(self._data, pd.DataFrame):
+            if name in self._data.index.names:
+                return f" {name!r} is in the index: make it a column with data.reset_index()."
+            if any(isinstance(key, tuple) and name in key for key in self._keys):
+                return " The columns have several levels: keep one with data.droplevel(0, axis=1)."
+            if (self._data.head(10).astype(str) == name).any(axis=None):
+                return (
+                    f" {name!r} is in a row of the data: read the file with header= or skiprows=."
+                )
+        for separator in (";", "\t", ",", "|"):
+            if any(name in other.split(separator) for other in self.names):
+                return f" If the data come from a file, read it with sep={separator!r}."
+        return ""
 
 
 def rows(index: pd.Index, where: Bools) -> str:
@@ -63,14 +112,26 @@ def _text_error(what: str, texts: list[Any]) -> ValueError:
     )
 
 
+def _dates_error(what: str) -> TypeError:
+    return TypeError(
+        f"{what} holds dates or durations. Convert it to numbers in a unit of your choice, "
+        "for example (t - t.min()) / pandas.Timedelta(days=1)."
+    )
+
+
 def _from_objects(what: str, values: np.ndarray) -> Floats:
     items = values.ravel().tolist()
     kinds = set(map(type, items))
+    if np.ndarray in kinds:  # such as the results of np.where on single numbers
+        items = [v.ravel()[0] if type(v) is np.ndarray and v.size == 1 else v for v in items]
+        kinds = set(map(type, items))
     if any(issubclass(kind, str | bytes) for kind in kinds):
         raise _text_error(what, [item for item in items if isinstance(item, str | bytes)])
     marks = {type(None), type(pd.NA), type(pd.NaT), type(np.ma.masked)}
-    for kind in kinds - marks:
-        if kind is np.timedelta64 or not issubclass(kind, numbers.Real | Decimal | np.bool_):
+    for kind in sorted(kinds - marks, key=str):
+        if issubclass(kind, date | timedelta | np.datetime64 | np.timedelta64 | pd.Period):
+            raise _dates_error(what)
+        if not issubclass(kind, numbers.Real | Decimal | np.bool_):
             raise TypeError(f"{what} holds {kind.__name__} values. Convert them to real numbers.")
     try:
         floats = [np.nan if type(item) in marks else float(item) for item in items]
@@ -81,6 +142,9 @@ def _from_objects(what: str, values: np.ndarray) -> Floats:
 
 def to_floats(what: str, values: Any) -> Floats:
     """Copy `values` to a float array with NaN for each missing mark. `what` starts any error."""
+    if isinstance(values, Set):
+        raise TypeError(f"{what} is a set, which has no order. Give a list or an array.")
+    values = reusable(values)
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, pd.CategoricalDtype):
         raise TypeError(
@@ -88,11 +152,8 @@ def to_floats(what: str, values: Any) -> Floats:
             ".astype(float) if its categories are measurements."
         )
     kind = getattr(dtype, "kind", "O")
-    if kind in "mM" or isinstance(dtype, pd.PeriodDtype):
-        raise TypeError(
-            f"{what} holds dates or durations. Convert it to numbers in a unit of your choice, "
-            "for example (t - t.min()) / pandas.Timedelta(days=1)."
-        )
+    if kind in "mM":
+        raise _dates_error(what)
     if kind == "c":
         raise TypeError(f"{what} holds complex values. Convert them to real numbers.")
     if isinstance(values, np.ma.MaskedArray):
@@ -103,17 +164,34 @@ def to_floats(what: str, values: Any) -> Floats:
         return _from_objects(what, np.asarray(values, dtype=object))
     if hasattr(values, "to_numpy") and not isinstance(dtype, np.dtype):
         values = values.to_numpy(dtype=float, na_value=np.nan)
-    return np.array(values, dtype=float)
+    with np.errstate(over="ignore"):  # an infinite value is reported later, with its row
+        return np.array(values, dtype=float)
 
 
 def to_column(what: str, values: Any) -> Floats:
-    """Like `to_floats`, for one value per row."""
+    """Like `to_floats`, for one value per row. A column vector or a row vector will do."""
     floats = to_floats(what, values)
-    if floats.ndim == 2 and floats.shape[1] == 1:
-        return floats[:, 0]
+    if floats.ndim == 2 and (
+        floats.shape[1] == 1 or (len(floats) == 1 and not isinstance(values, pd.DataFrame))
+    ):
+        return floats.ravel()
     if floats.ndim != 1:
-        raise ValueError(f"{what} has shape {floats.shape}. Give one value per row.")
+        found = f"has shape {floats.shape}" if floats.ndim else "is a single value"
+        raise ValueError(f"{what} {found}. Give one value per row.")
     return floats
+
+
+def masked(values: Any, missing: Bools) -> Any:
+    """Blank the `missing` rows of a column of objects, so that no mark in them need be a number."""
+    if getattr(getattr(values, "dtype", None), "kind", "O") != "O" or np.ma.isMaskedArray(values):
+        return values
+    objects = np.array(values, dtype=object)
+    if objects.shape[:1] != missing.shape:
+        return values  # `read_columns` reports the lengths
+    objects[missing] = None
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return pd.DataFrame(objects, values.index, dtype=object)
+    return objects
 
 
 def read_columns(columns: Sequence[tuple[str, Any]]) -> tuple[list[Floats], pd.Index]:
@@ -160,13 +238,17 @@ def stack_covariates(names: Sequence[str], arrays: Sequence[Floats], index: pd.I
 
 def split_covariates(x: Any, *, n: int | None = None, p: int | None = None) -> list[Any]:
     """Split unnamed covariates into columns, telling p x n from n x p by the size that is known."""
-    if isinstance(x, list | tuple) and x and all(np.ndim(item) == 1 for item in x):
-        lengths = sorted({len(item) for item in x})
+    if isinstance(x, list | tuple):
+        kinds = set(map(type, x))
+        nested = any(issubclass(kind, list | tuple) for kind in kinds)
+        arrays = any(issubclass(kind, _ARRAYS) for kind in kinds) and not all(map(is_scalar, x))
+        if not nested and not arrays:
+            return list(x) if p is not None and 1 < p == len(x) else [x]
         # Whole arrays in a list are covariates, unless the known size says that they are rows.
-        whole = not any(isinstance(item, list | tuple) for item in x)
-        if len(lengths) > 1 or (whole and (lengths == [n] or len(x) == p)):
+        sizes = set(map(size, x))
+        if len(sizes) > 1 or (not nested and (sizes == {n} or len(x) == p)):
             return list(x)
-        x = np.array([to_floats("x", item) for item in x])
+        x = np.array([to_floats("x", item).ravel() for item in x])
     if np.ndim(x) <= 1:
         return [x]
     x = to_floats("x", x)

@@ -2,16 +2,18 @@
 
 A formula holds numbers, names, ``+ - * /``, powers (``^`` or ``**``), parentheses, the constant
 ``pi`` and the functions in `FUNCTIONS`. A name consists of letters, digits, ``_`` and ``.``; any
-other name goes in backticks. A name is a function only where a parenthesis follows it.
+other name goes in backticks, where a backtick of its own is doubled. A name is a function only
+where a parenthesis follows it.
 """
 
+import functools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from elhelpers.names import unknown_name
+from elhelpers.names import spelling, unknown_name
 
 #: The most characters in a formula.
 MAX_LENGTH = 2000
@@ -28,10 +30,23 @@ _ALIASES = {"ln": "log"} | {
     f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 }
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_QUOTED = re.compile(r"`((?:[^`]|``)+)`")
+#: The operators, with the signs that come with a formula pasted from typeset text.
+_SIGNS = {sign: sign for sign in "+-*/^()~"} | {
+    "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
+    "\N{MULTIPLICATION SIGN}": "*",
+    "\N{MIDDLE DOT}": "*",
+    "\N{DOT OPERATOR}": "*",
+}
 _ALLOWED = (
     "A formula holds only names, numbers, + - * / ^, parentheses and functions of one argument. "
     "Put an unusual column name in backticks; for anything else, pass a Python function."
 )
+_REMEDIES = dict.fromkeys("²³", "Write a power with ^, as in x^2.") | {
+    "=": "Write '~' between the response and the model.",
+    ",": "Write decimals with a point, and pow(x, b) as x^b.",
+}
 
 
 class Step(NamedTuple):
@@ -70,34 +85,42 @@ def _error(text: str, position: int, problem: str) -> ValueError:
     return ValueError(f"Cannot read the formula at character {position + 1} ({near!r}): {problem}")
 
 
-def _tokens(text: str) -> Iterator[_Token]:
+def _continues_name(character: str) -> bool:
+    return character in ".₀₁₂₃₄₅₆₇₈₉" or (
+        f"a{character}".isidentifier() and character not in _SIGNS
+    )
+
+
+def _tokens(text: str, known: Sequence[str] = ()) -> Iterator[_Token]:
     if len(text) > MAX_LENGTH:
         raise ValueError(
             f"The formula has {len(text)} characters and the limit is {MAX_LENGTH}. "
             "Shorten it, or pass a Python function."
         )
+    spelt = functools.cache(lambda name: spelling(name, known))
     i = 0
     while i < len(text):
         character, end = text[i], i + 1
         if character == "`":
-            end = text.find("`", end) + 1
-            if end <= i + 2:
+            if not (quoted := _QUOTED.match(text, i)):
                 raise _error(text, i, "backticks come in pairs, with a name between them.")
-            yield _Token("quoted", text[i + 1 : end - 1], i)
+            end = quoted.end()
+            yield _Token("quoted", spelt(quoted[1].replace("``", "`")), i)
         elif number := _NUMBER.match(text, i):
             end = number.end()
             yield _Token("number", number.group(), i)
         elif character.isidentifier():
-            while end < len(text) and (text[end] == "." or f"a{text[end]}".isidentifier()):
+            while end < len(text) and _continues_name(text[end]):
                 end += 1
-            yield _Token("name", text[i:end], i)
+            yield _Token("name", spelt(text[i:end]), i)
         elif text.startswith("**", i):
             end += 1
             yield _Token("^", "**", i)
-        elif character in "+-*/^()~":
-            yield _Token(character, character, i)
+        elif character in _SIGNS:
+            yield _Token(_SIGNS[character], character, i)
         elif not character.isspace():
-            raise _error(text, i, f"{character!r} is not allowed. {_ALLOWED}")
+            advice = f"{_REMEDIES.get(character, '')} {_ALLOWED}".lstrip()
+            raise _error(text, i, f"{character!r} is not allowed. {advice}")
         i = end
     yield _Token("end", "", len(text))
 
@@ -166,7 +189,7 @@ class _Parser:
         token = self.ahead.pop()
         if token.kind == "number":
             if not math.isfinite(float(token.text)):
-                raise _error(self.text, token.position, f"{token.text} is too large a number.")
+                raise _error(self.text, token.position, "the number is too large for a float.")
             return self.add(Step("number", number=float(token.text)))
         if token.kind == "name" and self.accept("("):
             function = _ALIASES.get(token.text, token.text)
@@ -186,14 +209,20 @@ class _Parser:
         return inside
 
 
-def parse_expression(text: str) -> Expression:
-    """Parse the right-hand side of a formula, or raise a `ValueError` that says what is wrong."""
-    return _Parser(text, list(_tokens(text))).expression()
+def parse_expression(text: str, known: Sequence[str] = ()) -> Expression:
+    """Parse the right-hand side of a formula, or raise a `ValueError` that says what is wrong.
+
+    A name that differs from a `known` one only in its Unicode encoding is read as that one.
+    """
+    tokens = list(_tokens(text, known))
+    if any(token.kind == "~" for token in tokens):
+        raise ValueError(f"Give only the right side of the formula {text!r}, without '~'.")
+    return _Parser(text, tokens).expression()
 
 
-def parse_formula(text: str) -> tuple[str, Expression]:
+def parse_formula(text: str, known: Sequence[str] = ()) -> tuple[str, Expression]:
     """Parse ``response ~ expression`` into the response's name and the right-hand side."""
-    tokens = list(_tokens(text))
+    tokens = list(_tokens(text, known))
     kinds = [token.kind for token in tokens]
     if "~" not in kinds:
         raise ValueError("A formula needs a response and '~', as in 'y ~ a*exp(-b*x)'.")

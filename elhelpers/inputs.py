@@ -1,26 +1,33 @@
 """Turn what the caller gives to `fit` and `predict` into a model and checked arrays."""
 
 import copy
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from elhelpers.arrays import Bools, Floats
+from elhelpers.checks import check_rows, check_rowwise, check_start
 from elhelpers.columns import (
     Table,
+    is_scalar,
     is_table,
+    label,
+    masked,
     read_columns,
     refuse_infinite,
-    rows,
+    reusable,
+    size,
     split_covariates,
     stack_covariates,
     to_column,
 )
 from elhelpers.diagnostics import warn
-from elhelpers.formula import parse_formula
+from elhelpers.formula import Expression, parse_formula
 from elhelpers.models import FunctionModel, Model
 from elhelpers.names import listing, suggestion, unknown_name
 from elhelpers.starts import by_name, function_parameters, read_bounds, read_start
@@ -94,6 +101,7 @@ def prepare(
         With the column or parameter at fault, and the remedy.
     """
     table = None if data is None else Table(data)
+    x, y, start, observed = map(reusable, (x, y, start, observed))
     if isinstance(model, str):
         if table is None or x is not None or y is not None:
             raise TypeError(
@@ -113,12 +121,13 @@ def prepare(
     columns = [response, *covariates]
     if observed is not None:
         columns.append(_named(observed, table, "observed"))
-    (values, *others), index = read_columns(columns)
-    if observed is not None:
-        mask = others.pop()
+        mask = to_column(f"Column {columns[-1][0]!r}", columns[-1][1])
         if not np.isin(mask, (0, 1)).all():
             raise ValueError("observed must be True or False (or 1 or 0) in every row.")
-        values[mask == 0] = np.nan
+        columns[0] = response[0], masked(response[1], mask == 0)
+    (values, *others), index = read_columns(columns)
+    if observed is not None:
+        values[others.pop() == 0] = np.nan
     refuse_infinite(response[0], values, index)
     matrix = stack_covariates(model.covariates, others, index)
 
@@ -129,20 +138,24 @@ def prepare(
     for array in arrays:
         array.setflags(write=False)
     prepared = Prepared(model, response[0], *arrays[:3], index, *arrays[3:])
-    _check(prepared)
+    check_rows(model, prepared.response, prepared.observed)
+    check_start(model, matrix, prepared.observed, index, prepared.start, lower, upper)
+    if isinstance(model, FunctionModel):
+        check_rowwise(model, matrix[:, prepared.observed], prepared.start)
     return prepared
 
 
 def _from_formula(formula: str, table: Table, start: Any) -> tuple[str, Model]:
-    response, expression = parse_formula(formula)
-    if response not in table.names:
-        raise unknown_name(response, table.names, "column")
+    parameters = tuple(by_name(start) or ())
+    response, expression = parse_formula(formula, [*table.names, *parameters])
+    table[response]  # an unknown response is the first thing to report
     constants = {"pi"} & expression.bare
     free = [name for name in expression.names if name not in (*table.names, *constants)]
-    if not (parameters := tuple(by_name(start) or ())):
+    if not parameters:
+        written = "" if free else " Write the coefficients into it, as in 'y ~ a + b*x'."
         raise TypeError(
             "A formula needs start, a dict that names its parameters and gives their starting "
-            f"values, as in start={dict.fromkeys(free or ['a'], 1)}."
+            f"values, as in start={dict.fromkeys(free or 'ab', 1)}.{written}"
         )
     for name in parameters:
         if name in table.names:
@@ -152,12 +165,7 @@ def _from_formula(formula: str, table: Table, start: Any) -> tuple[str, Model]:
             )
     for name in free:
         if name not in parameters:
-            unused = [k for k in (*table.names, *parameters) if k not in expression.names]
-            near = suggestion(name, unused) or suggestion(name, [*table.names, *parameters])
-            raise ValueError(
-                f"Unknown name {name!r} in the formula.{near} If it is a parameter, add it to "
-                f"start. The columns are {listing(table.names)}."
-            )
+            raise _unknown_in_formula(name, expression, table, parameters)
     if response in expression.names:
         raise ValueError(
             f"The response {response!r} is on both sides of '~'. Remove it from the right side."
@@ -171,20 +179,57 @@ def _from_formula(formula: str, table: Table, start: Any) -> tuple[str, Model]:
     return response, FormulaModel(expression.text, parameters, covariates)
 
 
+def _unknown_in_formula(
+    name: str, expression: Expression, table: Table, parameters: tuple[str, ...]
+) -> ValueError:
+    known = [*table.names, *parameters]
+    unused = [k for k in known if k not in expression.names]
+    split = [k for k in unused if name in re.split(r"[^\w.]+", k) and k in expression.text]
+    if split:
+        advice = f" Put the whole name in backticks: `{split[0]}`."
+    elif name == "e":
+        advice = " For the exponential function, write exp(...)."
+    else:
+        advice = table.advice(name) or suggestion(name, unused) or suggestion(name, [*known, "pi"])
+    return ValueError(
+        f"Unknown name {name!r} in the formula.{advice} If it is a parameter, add it to start. "
+        f"The columns are {listing(table.names)}."
+    )
+
+
+def _is_label(value: Any, table: Table | None) -> bool:
+    """Text names a column. So does an integer, as in a file that was read without a header."""
+    if isinstance(value, Integral):
+        return table is not None and str(value) in table.names
+    return isinstance(value, str)
+
+
 def _named(values: Any, table: Table | None, default: str) -> Named:
     """Look up a column's name, or find the name of a column that is given by value."""
-    if not isinstance(values, str):
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if not _is_label(values, table):
         name = values.name if isinstance(values, pd.Series) else None
         return name if isinstance(name, str) else default, values
     if table is None:
         raise TypeError(f"{values!r} names a column, but there is no data. Pass data too.")
-    return values, table[values]
+    return label(values), table[label(values)]
 
 
 def _response(y: Any, table: Table | None) -> Named:
     if y is None and (table is None or "y" not in table.names):
         raise TypeError("Give the response as y=, either its values or its column's name in data.")
     return _named("y" if y is None else y, table, "y")
+
+
+def _lists_columns(x: Any, table: Table | None, n: int) -> bool:
+    """Tell a list of covariates, some of them by name, from the n values of one covariate."""
+    if not (isinstance(x, list | tuple) or np.ndim(x) == 1):
+        return False
+    if len(x) == n:
+        return table is not None and all(isinstance(v, str) and v in table.names for v in x)
+    names = [_is_label(v, table) for v in x if is_scalar(v)]
+    return all(names) and bool(names or not len(x))
 
 
 def _with_covariates(
@@ -199,10 +244,11 @@ def _with_covariates(
     if is_table(x):
         table = Table(x)
         x = list(expected) if expected and set(expected) <= set(table.names) else table.names
-    if isinstance(x, str):
+    n = len(to_column(f"Column {response[0]!r}", response[1]))
+    if _is_label(x, table):
         x = [x]
-    if not (isinstance(x, list | tuple | pd.Index) and all(isinstance(v, str) for v in x)):
-        x = split_covariates(x, n=len(to_column(f"Column {response[0]!r}", response[1])))
+    elif not _lists_columns(x, table, n):
+        x = split_covariates(x, n=n)
     defaults = ["x"] if len(x) == 1 else [f"x{j + 1}" for j in range(len(x))]
     if expected is not None:
         if len(x) != len(expected):
@@ -222,42 +268,26 @@ def _with_covariates(
         return model, sorted(covariates, key=lambda named: model.covariates.index(named[0]))
     renamed = copy.copy(model)
     renamed.covariates = names
+    pairs = zip(model.covariates, names, strict=True)
+    renamed.description += "".join(f", {old} = {new}" for old, new in pairs if old != new)
     return renamed, covariates
 
 
-def _check(problem: Prepared) -> None:
-    """Check that there are enough rows, and that a search can begin at the start."""
-    names, observed = problem.model.parameters, problem.observed
-    if (m := int(observed.sum())) <= len(names):
-        raise ValueError(
-            f"Too few observed rows: {problem.response!r} is observed in {m} of {len(observed)}, "
-            f"and {len(names)} parameter(s) need at least {len(names) + 1}. Use more data or "
-            "fewer parameters."
-        )
-    for name, value, low, high in zip(
-        names, problem.start, problem.lower, problem.upper, strict=True
-    ):
-        if not low <= value <= high:
-            raise ValueError(
-                f"The start of {name!r}, {value:g}, is outside its bounds ({low:g}, {high:g}). "
-                "Move the start or widen the bounds."
-            )
-    f, gradient = problem.model.linearise(problem.x[None], problem.start[None])
-    parts = ["The model", *(f"The model's derivative in {name!r}" for name in names)]
-    for part, values in zip(parts, [f[0], *gradient[0]], strict=True):
-        if (bad := observed & ~np.isfinite(values)).any():
-            at = _assignments(names, problem.start)
-            first = _assignments(problem.model.covariates, problem.x[:, bad.argmax()])
-            where = f", first at {first}" if first else ""
-            raise ValueError(
-                f"{part} is not finite at the start ({at}) in {rows(problem.index, bad)}{where}. "
-                "Change start, or look for an overflow, a division by 0, or a log, root or power "
-                "of a number that is not positive."
-            )
+def _as_table(data: Any, names: tuple[str, ...]) -> Any:
+    """Gather rows or columns that carry the covariates' names, so that their order is free."""
 
+    def is_row(item: Any) -> bool:
+        return isinstance(item, pd.Series | Mapping) and set(names) <= set(map(label, item.keys()))
 
-def _assignments(names: tuple[str, ...], values: Floats) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in zip(names, values, strict=True))
+    if isinstance(data, pd.Series) and data.name not in names and is_row(data):
+        return data.to_frame().T.infer_objects().reset_index(drop=True)
+    if isinstance(data, list | tuple) and data:
+        if all(map(is_row, data)):
+            return pd.DataFrame([dict(row) for row in data])
+        labels = [label(item.name) for item in data if isinstance(item, pd.Series)]
+        if len(labels) == len(data) and sorted(labels) == sorted(names):
+            return dict(zip(labels, data, strict=True))
+    return data
 
 
 def new_covariates(model: Model, data: Any) -> tuple[Floats, pd.Index]:
@@ -276,8 +306,7 @@ def new_covariates(model: Model, data: Any) -> tuple[Floats, pd.Index]:
     index : pandas.Index
     """
     names = model.covariates
-    if isinstance(data, pd.Series) and names and all(name in data.index for name in names):
-        data = data.to_dict()  # one row of a DataFrame
+    data = _as_table(reusable(data), names) if names else reusable(data)
     if is_table(data):
         table = Table(data)
         columns = [table[name] for name in names or table.names[:1]]
@@ -288,11 +317,11 @@ def new_covariates(model: Model, data: Any) -> tuple[Floats, pd.Index]:
                 f"The model has {len(names)} covariates, {listing(names)}, but the new data have "
                 f"{len(columns)}. Pass a DataFrame or a dict with those columns."
             )
-    n = max((len(column) for column in columns if np.ndim(column)), default=1)
+    n = max((size(v) for v in columns if not is_scalar(v)), default=1)
     if not names:
         indexed = [v.index for v in (data, *columns) if isinstance(v, pd.Series | pd.DataFrame)]
         index = indexed[0] if indexed else pd.RangeIndex(n)
         return np.empty((0, len(index))), index
-    columns = [column if np.ndim(column) else np.full(n, column) for column in columns]
+    columns = [[column] * n if is_scalar(column) else column for column in columns]
     arrays, index = read_columns(list(zip(names, columns, strict=True)))
     return stack_covariates(names, arrays, index), index

@@ -1,17 +1,24 @@
 """Regression functions f(x, beta) and their gradients, for a batch of problems."""
 
-import inspect
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from types import MethodType
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from elhelpers.arrays import Floats, Ints
 from elhelpers.differences import derivative
+from elhelpers.signatures import by_position, signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_CONVENTION = (
+    "x is a NumPy array of some of the rows, with covariate j in x[j] if there are several. "
+    "Use NumPy's functions on it, and pass every column that the model needs in x."
+)
 
 
 class Model(ABC):
@@ -187,8 +194,13 @@ def broadcasts(f: Function) -> Function:
     ... def decay(x, a, b):
     ...     return a * np.exp(-b * x)
     """
-    f.broadcasts = True  # type: ignore[attr-defined]
-    return f
+    # A bound method or a built-in function takes no attribute, but a wrapper around it does.
+    marked: Any = f
+    if isinstance(f, MethodType) or not hasattr(f, "__dict__"):
+        marked = functools.partial(f)
+        marked.__name__ = getattr(f, "__name__", "f")
+    marked.broadcasts = True
+    return cast(Function, marked)
 
 
 class FunctionModel(Model):
@@ -199,6 +211,7 @@ class FunctionModel(Model):
     f : callable
         ``f(x, *parameters)``, as for `scipy.optimize.curve_fit`. Each call gets its own copy of
         `x`, of shape (n,) for one covariate and (p, n) for several, and scalar parameters.
+        A row's value must depend on that row's covariates alone.
     parameters, covariates : sequence of str
         Their names, in order.
     broadcast : bool
@@ -216,6 +229,7 @@ class FunctionModel(Model):
         self.parameters = tuple(parameters)
         self.covariates = tuple(covariates)
         self.broadcast = broadcast or getattr(f, "broadcasts", False) is True
+        self._positional = by_position(f, self.parameters)
         name = getattr(f, "__name__", "f").replace("<lambda>", "f")
         self.description = f"{name}({', '.join(self.covariates)}; {', '.join(self.parameters)})"
 
@@ -247,27 +261,33 @@ class FunctionModel(Model):
     def _call(
         self, out: Floats, x: Floats, beta: Floats, undefined: tuple[type[Exception], ...]
     ) -> None:
+        k, own = self._positional, beta.copy()
+        keywords = dict(zip(self.parameters[k:], own[k:], strict=True))
         try:
-            result = self.f(x.copy(), *beta.copy())
+            result = self.f(x.copy(), *own[:k], **keywords)
         except undefined:
             result = np.nan
         except Exception as error:
             at = f"parameters of shape {beta.shape[1:]}" if self.broadcast else beta.tolist()
             error.add_note(f"Raised by the model {self.description} at {at}; x is {x.shape}.")
+            error.add_note(_CONVENTION)
             raise
-        if isinstance(result, np.ma.MaskedArray) and result.dtype.kind != "c":
-            result = result.astype(float).filled(np.nan)
         values = np.asarray(result)
         if values.dtype.kind not in "fiub":
             kind = "complex numbers" if values.dtype.kind == "c" else type(result).__name__
             raise TypeError(f"The model {self.description} must return real numbers, not {kind}.")
+        if isinstance(result, np.ma.MaskedArray):
+            values = np.where(np.ma.getmaskarray(result), np.nan, values)
         allowed = [(), out.shape]
         if self.broadcast:
             allowed += [(len(out), 1), (1, out.shape[1]), out.shape[1:]]
+        elif values.shape in ((len(out), 1), (1, len(out))):
+            values = values.ravel()
         if values.shape not in allowed:
             raise ValueError(
                 f"The model {self.description} returned shape {values.shape} for x of shape "
-                f"{x.shape}. It must return one value per row of data: shape {out.shape}."
+                f"{x.shape}. It must return one value per row of data: shape {out.shape}. "
+                + _CONVENTION
             )
         out[...] = values
 
@@ -303,18 +323,3 @@ def as_model(
         if not parameters:
             raise TypeError("The function's signature names no parameters. Write f(x, a, b).")
     return FunctionModel(model, parameters, ("x",) if covariates is None else covariates)
-
-
-def signature(f: Callable[..., Any]) -> tuple[tuple[str, ...], int, bool]:
-    """Return the names of f's parameters, how many lack a default, and whether it takes more."""
-    try:
-        arguments = list(inspect.signature(f).parameters.values())
-    except (TypeError, ValueError):
-        return (), 0, True
-    named = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)][1:]
-    required = sum(a.default is a.empty for a in named)
-    return (
-        tuple(a.name for a in named),
-        required,
-        any(a.kind is a.VAR_POSITIONAL for a in arguments),
-    )

@@ -1,6 +1,7 @@
-"""Errors about names that suggest what was meant."""
+"""Match names, and build errors that suggest what was meant."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -9,6 +10,20 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     quoted = [repr(str(name)) if isinstance(name, str) else str(name) for name in names]
     rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
+
+
+def _appearance(name: str) -> str:
+    return unicodedata.normalize("NFKC", name.replace("²", "^2").replace("³", "^3"))
+
+
+def spelling(name: str, known: Iterable[str]) -> str:
+    """Return the one known name that differs from `name` only in its encoding, or else `name`.
+
+    An accent can be stored in two ways, and Python itself turns the micro sign of a keyword
+    argument into a Greek mu. Such names look the same, so no message could tell them apart.
+    """
+    same = {other for other in known if _appearance(other) == _appearance(name)}
+    return same.pop() if len(same) == 1 else name
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:

@@ -258,13 +258,15 @@ def as_propensity(value: Any, index: pd.Index) -> Propensity:
     """Read a ``propensity=`` argument: None for the default kernel, a method, or known values."""
     if value is None:
         return KernelPropensity()
-    if isinstance(value, str | bool | Mapping) or callable(value):
+    if isinstance(value, str | bool | np.bool_ | Mapping) or callable(value):
         raise TypeError(
             "propensity must be KernelPropensity(...), LogisticPropensity(), or the known "
-            f"probabilities as a number, array or Series, not {value!r}."
+            f"probabilities as a number, an array or a Series such as data['p'], not {value!r}."
         )
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
+    elif isinstance(value, np.ndarray) and value.shape == (len(index), 1):
+        value = value[:, 0]
     if isinstance(value, pd.Series | pd.DataFrame) or not isinstance(value, Propensity):
         value = KnownPropensity(value)
     if isinstance(value, KnownPropensity):

@@ -1,6 +1,6 @@
 """Read and check starting values and bounds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from elhelpers.arrays import Floats
 from elhelpers.columns import to_floats
-from elhelpers.models import signature
-from elhelpers.names import listing, unknown_name
+from elhelpers.names import listing, spelling, unknown_name
+from elhelpers.signatures import keywords, signature
 
 
 def by_name(start: Any) -> dict[str, Any] | None:
@@ -31,19 +31,29 @@ def _number(what: str, value: Any) -> float:
     raise TypeError(f"{what} must be one number, not {value!r}.")
 
 
+def _in_order(start: Any) -> list[Any]:
+    if isinstance(start, Set):
+        raise TypeError("start is a set, which has no order. Give a dict, as in start={'a': 1}.")
+    return np.asarray(start, dtype=object).ravel().tolist()
+
+
 def function_parameters(f: Callable[..., Any], start: Any) -> tuple[str, ...]:
-    """Name a function's parameters. Trailing ones with defaults stay fixed if `start` ends."""
+    """Name a function's parameters. Those with defaults stay fixed unless `start` has them."""
     names, required, takes_more = signature(f)
-    if not names and not takes_more:
+    named = by_name(start)
+    if not names and not takes_more and not (named and keywords(f)):
         raise TypeError("The function takes no parameters. Write it as f(x, a, b).")
-    if (named := by_name(start)) is not None:
+    if named:
+        every = tuple(dict.fromkeys(names + keywords(f)))
+        given = [spelling(name, every) for name in named]
         if takes_more:
-            return names + tuple(name for name in named if name not in names)
-        for name in named:
-            if name not in names:
-                raise unknown_name(name, names, "parameter")
-        return names[: max(required, 1, *(names.index(name) + 1 for name in named))]
-    count = len(names) if start is None else np.size(start)
+            return names + tuple(name for name in given if name not in names)
+        for name in given:
+            if name not in every:
+                raise unknown_name(name, every, "parameter")
+        fixed = set(keywords(f)) - {*names[:required], *given}
+        return tuple(name for name in every if name not in fixed)
+    count = len(names) if start is None or named is not None else len(_in_order(start))
     if takes_more:
         extra = (f"b{j + 1}" for j in range(len(names), max(count, 1)))
         names += tuple(name + "_" * (name in names) for name in extra)
@@ -56,13 +66,15 @@ def read_start(start: Any, parameters: tuple[str, ...]) -> Floats:
         example = dict.fromkeys(parameters, 1)
         raise TypeError(f"Give starting values for the parameters, as in start={example}.")
     if (named := by_name(start)) is None:
-        given = np.ravel(np.asarray(start, dtype=object))
+        given = _in_order(start)
         if len(given) != len(parameters):
             raise ValueError(
                 f"start has {len(given)} values, but the model has {len(parameters)} parameters: "
-                f"{listing(parameters)}. Give one value for each."
+                f"{listing(parameters)}. Give one value for each. A function takes its "
+                "parameters one by one, as f(x, a, b), or all together, as f(x, *p)."
             )
         named = dict(zip(parameters, given, strict=True))
+    named = {spelling(name, parameters): value for name, value in named.items()}
     for name in named:
         if name not in parameters:
             raise unknown_name(name, parameters, "parameter")
@@ -82,10 +94,10 @@ def read_bounds(bounds: Any, parameters: tuple[str, ...]) -> tuple[Floats, Float
         return lower, upper
     if not isinstance(bounds, Mapping):
         raise TypeError(f"bounds must be a dict, as in bounds={{{parameters[0]!r}: (0, None)}}.")
-    for name, pair in bounds.items():
-        if name not in parameters:
+    for key, pair in bounds.items():
+        if (name := spelling(str(key), parameters)) not in parameters:
             raise unknown_name(name, parameters, "parameter")
-        if np.ndim(pair) != 1 or len(pair) != 2:
+        if np.asarray(pair, dtype=object).shape != (2,):
             raise TypeError(
                 f"The bounds of {name!r} must be a pair (lower, upper), with None for no bound, "
                 f"not {pair!r}."

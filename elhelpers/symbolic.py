@@ -143,11 +143,12 @@ class FormulaModel(Model):
     def __init__(
         self, expression: str, parameters: Sequence[str], covariates: Sequence[str] | None = None
     ) -> None:
-        parsed = parse_expression(expression)
-        constants = {"pi"} & parsed.bare
         self.parameters = tuple(parameters)
+        given = () if covariates is None else tuple(covariates)
+        parsed = parse_expression(expression, self.parameters + given)
+        constants = {"pi"} & parsed.bare
         others = [name for name in parsed.names if name not in (*self.parameters, *constants)]
-        self.covariates = tuple(others if covariates is None else covariates)
+        self.covariates = tuple(others) if covariates is None else given
         known = self.parameters + self.covariates
         if repeated := sorted({name for name in known if known.count(name) > 1}):
             raise ValueError(
@@ -166,10 +167,11 @@ class FormulaModel(Model):
         self.description = parsed.text
         self.linear = _is_linear(parsed.steps, self.parameters)
         self._steps = parsed.steps
+        self._written = self.covariates  # a fit may relabel `covariates` with its columns' names
 
     def _leaves(self, x: Floats, beta: Floats) -> list[Any]:
         named: dict[str, Any] = {"pi": np.float64(math.pi)}
-        named.update((name, x[:, j]) for j, name in enumerate(self.covariates))
+        named.update((name, x[:, j]) for j, name in enumerate(self._written))
         named.update((name, beta[:, j, None]) for j, name in enumerate(self.parameters))
         leaves = (step for step in self._steps if not step.operands)
         return [named[s.name] if s.kind == "name" else np.float64(s.number) for s in leaves]

@@ -79,16 +79,29 @@ class Design:
         object.__setattr__(self, "beta", self.vector(self.beta))
         check_count("n", self.n, self.beta.size + 1)
         require_memory(self.memory, f"A data set of {self.n:,} rows")
-        if isinstance(self.errors, str):
+        self._check_laws()
+        if not isinstance(self.propensity, Propensity) or isinstance(self.propensity, type):
+            raise TypeError(
+                "propensity must be an estimator, such as KernelPropensity() or "
+                f"LogisticPropensity(), not {self.propensity!r}."
+            )
+        if ((self.beta < self.limits[0]) | (self.beta > self.limits[1])).any():
+            raise ValueError(f"The true parameter is outside the bounds {self.bounds}.")
+
+    def _check_laws(self) -> None:
+        if not callable(self.errors) and not hasattr(self.errors, "rvs"):
             check_choice("errors", self.errors, tuple(ERRORS))
         if isinstance(self.response, str):
             check_choice("response", self.response, tuple(RESPONSES))
         elif not callable(self.response) and not _between(self.response, 0, 1):
             raise ValueError(f"response must be a probability above 0, not {self.response!r}.")
-        if not _between(self.scale, 0, np.finfo(float).max):
+        largest = float(np.finfo(float).max)
+        if not _between(self.scale, 0, largest):
             raise ValueError(f"scale must be a positive number, not {self.scale!r}.")
-        if ((self.beta < self.limits[0]) | (self.beta > self.limits[1])).any():
-            raise ValueError(f"The true parameter is outside the bounds {self.bounds}.")
+        if self.regression is not None and not callable(self.regression):
+            raise TypeError(f"regression must be a function of x, not {self.regression!r}.")
+        if self.mean is not None and not _between(self.mean, -largest, largest):
+            raise ValueError(f"mean must be a finite number, not {self.mean!r}.")
 
     def _names(self, parameters: list[str] | None) -> tuple[list[str] | None, list[str] | None]:
         """Return the names of the parameters and covariates, where the model does not fix them."""

@@ -99,6 +99,15 @@ def expectation(law: Any, function: Callable[[Floats], Any]) -> Floats:
         points=knots[1:-1],
         full_output=True,
     )
-    if np.isfinite(value).all() and report.status in (0, 2):  # 2: as exact as rounding allows
+    # The range stops short of infinity, so even a divergent integral gets a value. It shows by
+    # how much of that value comes from the farthest tails.
+    starts, stops = report.intervals.T
+    sizes = np.abs(report.integrals).reshape(len(starts), -1)
+    far = (stops <= law.ppf(tails[1])) | (starts >= law.isf(tails[1]))
+    settled = (sizes[far].sum(axis=0) <= 0.01 * sizes.sum(axis=0)).all()
+    if np.isfinite(value).all() and settled and report.status in (0, 2):  # 2: down to rounding
         return np.asarray(value)
-    raise ValueError(f"An expectation over the covariates could not be computed: {report.message}")
+    raise ValueError(
+        "An expectation over the covariates is infinite, or could not be computed. Use covariates "
+        "with lighter tails, or give simulate `methods` that need no population values."
+    )

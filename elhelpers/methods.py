@@ -68,7 +68,7 @@ class JointTest(_Options):
 
     def __call__(self, design: Design, batch: Batch, alpha: float, seed: int) -> Outcome:
         beta = design.beta if self.at is None else design.vector(self.at)
-        test = criterion(batch, self.procedure(seed), np.ones(beta.size, dtype=bool))
+        test = criterion(batch, self.procedure(seed), np.ones(beta.size, dtype=bool), beta)
         value, failed = judge(test, np.tile(beta, (len(batch), 1)))
         return Outcome(value <= test.law.critical(alpha), failed)
 

@@ -115,10 +115,10 @@ def region(
     ax.plot(*result.estimate, "+", color=color, markersize=8)
     if result.truncated:
         x, y = np.meshgrid(result.x, result.y)
-        for marker, end, axis in (("<", 0, 1), (">", -1, 1), ("v", 0, 0), ("^", -1, 0)):
-            across, up, edge = (grid.take(end, axis) for grid in (x, y, inside))
-            cut = np.flatnonzero(edge)[:: max(1, result.x.size // 15)]
-            ax.plot(across[cut], up[cut], marker, color=color, clip_on=False)
+        sides: dict[str, Any] = {"<": np.s_[:, 0], ">": np.s_[:, -1], "v": 0, "^": -1}
+        for marker, side in sides.items():
+            cut = np.flatnonzero(inside[side])[:: max(1, result.x.size // 15)]
+            ax.plot(x[side][cut], y[side][cut], marker, color=color, clip_on=False)
     return _finish(ax, *result.names)
 
 
@@ -148,5 +148,6 @@ def _text(name: str) -> str:
 
 def _finish(ax: "Axes", horizontal: str, vertical: str) -> "Axes":
     ax.set(xlabel=_text(horizontal), ylabel=_text(vertical))
-    ax.legend()
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
     return ax

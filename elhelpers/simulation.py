@@ -14,7 +14,7 @@ from elhelpers.batch import Batch
 from elhelpers.designs import Design
 from elhelpers.estimators import ESTIMATORS, Estimates
 from elhelpers.memory import require_memory
-from elhelpers.methods import Interval, MeanInterval, Method
+from elhelpers.methods import Interval, MeanInterval, Method, Outcome
 from elhelpers.procedure import check_alpha, check_choice, check_count
 from elhelpers.progress import progress_bar
 
@@ -89,11 +89,15 @@ class _Job:
         counts, records = np.zeros((len(self.methods), 3), dtype=np.intp), []
         for row, (label, method) in zip(counts, self.methods.items(), strict=True):
             outcome = method(self.design, batch, self.alpha, seed)
+            _check_outcome(label, outcome, len(batch))
             covered, failed = outcome.covered & ~refused, outcome.failed | refused
             row[:] = covered.sum(), failed.sum(), (covered & ~failed).sum()
             records += [(f"{label} {name}", values) for name, values in outcome.values.items()]
         if self.record is not None:
-            records += self.record(batch).items()
+            extra = self.record(batch)
+            if not hasattr(extra, "items"):
+                raise TypeError(f"record must return a dict of arrays, not {type(extra).__name__}.")
+            records += extra.items()
         fits = [batch.estimates(name) for name in self.estimators]
         return _Chunk(part, counts, fits, _columns(records, len(batch)))
 
@@ -242,6 +246,15 @@ def _check_memory(job: _Job, replications: int, size: int, n_jobs: int) -> None:
     require_memory(
         workers * job.design.memory, f"A study with {job.design.n:,} rows in {workers} workers"
     )
+
+
+def _check_outcome(label: str, outcome: Outcome, count: int) -> None:
+    marks = (outcome.covered, outcome.failed) if isinstance(outcome, Outcome) else (None,)
+    if any(np.shape(each) != (count,) or np.asarray(each).dtype != bool for each in marks):
+        raise TypeError(
+            f"The method {label!r} must return an Outcome whose `covered` and `failed` hold one "
+            "True or False for each data set."
+        )
 
 
 def _columns(records: list[tuple[str, NDArray]], count: int) -> dict[str, Floats]:

@@ -1,4 +1,4 @@
-"""Checks of the parameter names and values that users pass to a fit's methods."""
+"""Checks of the parameter names, values and options that users pass to a fit's methods."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -9,7 +9,19 @@ import pandas as pd
 
 from elhelpers.arrays import Bools, Floats
 from elhelpers.batch import Batch
-from elhelpers.names import unknown_name
+from elhelpers.names import listing, suggestion, unknown_name
+
+OPTIONS = ("statistic", "calibration", "imputed", "adjusted", "seed", "draws")
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse a keyword that `Fit.test` does not take."""
+    for name in options:
+        if name not in OPTIONS:
+            raise TypeError(
+                f"Unknown option {name!r}.{suggestion(name, OPTIONS)} "
+                f"Choose from {listing(OPTIONS)}."
+            )
 
 
 def parameter_mask(batch: Batch, names: Sequence[str]) -> Bools:

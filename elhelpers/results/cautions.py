@@ -56,11 +56,11 @@ def about_criterion(criterion: Criterion, alpha: float | None = None) -> list[st
     messages = []
     if isinstance(criterion, SmallSample):
         messages.append(
-            f"Only about {criterion.plain.design[0][0]:.0f} rows carry the information on {names}, "
-            "too few for empirical likelihood. The classical F test on complete cases stands in; "
+            f"Too few rows carry the information on {names} for empirical likelihood. "
+            "The classical F test on complete cases stands in; "
             "it assumes near-normal errors of constant variance."
         )
-    if alpha is not None and criterion.law.critical(alpha)[0] == np.inf:
+    if alpha is not None and criterion.sound[0] and criterion.law.critical(alpha)[0] == np.inf:
         messages.append(
             f"No value of {names} can be rejected at level {alpha:g}: too few rows carry the "
             "information, or a random calibration has too few draws."

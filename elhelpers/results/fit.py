@@ -23,7 +23,7 @@ from elhelpers.procedure import (
 )
 from elhelpers.propensity import extreme_weights
 from elhelpers.results import cautions
-from elhelpers.results.arguments import parameter_mask, parameter_values
+from elhelpers.results.arguments import check_options, parameter_mask, parameter_values
 from elhelpers.results.hypothesis import Mele, TestResult, mele, run_test
 from elhelpers.results.mean import Mean
 from elhelpers.results.region import Region, find_region
@@ -122,7 +122,7 @@ class Fit:
         """
         tested, values = parameter_values(self._batch, hypothesis)
         procedure = self._procedure(statistic, calibration, imputed, adjusted, seed, draws)
-        result, messages = run_test(criterion(self._batch, procedure, tested), values)
+        result, messages = run_test(criterion(self._batch, procedure, tested, values), values)
         warn(*self._about_weights(imputed), *messages)
         return result
 
@@ -194,7 +194,9 @@ class Fit:
         tested = parameter_mask(self._batch, (first, second))
         procedure = self._procedure(statistic, calibration, imputed, adjusted, seed, draws)
         joint = criterion(self._batch, procedure, tested)
-        region, messages = find_region(joint, (first, second), alpha, window, points, connected)
+        region, messages = find_region(
+            joint, (first, second), alpha, window, int(points), connected
+        )
         warn(*self._about_weights(imputed), *messages)
         return region
 
@@ -295,6 +297,7 @@ class Fit:
         return result
 
     def _procedure(self, statistic: str = "capped", *rest: Any, **options: Any) -> Procedure:
+        check_options(options)
         procedure = Procedure(statistic, self.method, *rest, **options)
         if procedure.imputed:
             self._reconstituted()

@@ -73,12 +73,13 @@ def likelihood_ratio(scores: ArrayLike, *, adjusted: bool = False) -> Likelihood
 
 
 def _matrix(scores: ArrayLike) -> Floats:
-    if np.ma.is_masked(scores) or np.iscomplexobj(scores):
-        raise ValueError("The scores must be real numbers, with none masked.")
     try:
-        g = np.asarray(scores, dtype=float)
+        real = not (np.ma.is_masked(scores) or np.iscomplexobj(scores))
+        g = np.asarray(scores, dtype=float) if real else None
     except (TypeError, ValueError) as error:
         raise ValueError(f"The scores must be a matrix of numbers: {error}") from error
+    if g is None:
+        raise ValueError("The scores must be real numbers, with none masked.")
     if g.ndim not in (1, 2) or not g.size:
         raise ValueError(f"The scores must be an n x d matrix with rows, not of shape {g.shape}.")
     g = g.reshape(len(g), -1)

@@ -9,7 +9,7 @@ import numpy as np
 from elhelpers.arrays import Bools, Floats
 from elhelpers.criteria import Criterion
 from elhelpers.criteria.along import Along
-from elhelpers.intervals import extent
+from elhelpers.intervals import extent, intervals
 from elhelpers.memory import require_memory
 from elhelpers.names import listing
 from elhelpers.progress import progress_bar
@@ -37,7 +37,8 @@ class Region:
     estimate : tuple of float
         The root of the statistic's equations.
     truncated : bool
-        Whether the region reaches the edge of the window, other than at a bound.
+        Whether the region goes on beyond the window, perhaps in a tail too thin for the grid.
+        A region that stops at a bound is not truncated.
     converged : bool
         False if the fit or a search at the region's edge failed.
     alpha : float
@@ -103,40 +104,61 @@ def find_region(
         box = estimate[:, None] + [-1, 1]
     box = box.clip(limits[:, :1], limits[:, 1:])
 
-    values, failed = np.full((points, points), np.nan), not sound
+    # A thin, slanting region slips between the points of a coarse grid.
+    automatic = window is None and connected
     with progress_bar(None, "region") as bar:
-        for attempt in range(4):
-            require_memory(points**2 * (200 + 40 * root.beta.size), f"A grid of {points} points")
-            x, y = np.linspace(box[:, 0], box[:, 1], points).T
+        for size in [(points - 1) * 2**k + 1 for k in range(4 if automatic else 1)]:
+            require_memory(size**2 * (200 + 40 * root.beta.size), f"A grid of {size:,} points")
+            x, y = np.linspace(box[:, 0], box[:, 1], size).T
             if not sound:
+                values, failed, thin = np.full((size, size), np.nan), True, False
                 break
             axes = (y, x) if swapped else (x, y)
             grid = flood(criterion, critical, *axes, not connected, bar.update)
-            values = grid.values if swapped else grid.values.T
-            failed = bool(grid.failed.any())
-            # A thin, slanting region slips between the points of a coarse grid.
-            thin = (values <= critical).sum() < 3 * points
-            if not thin or window is not None or not connected or attempt == 3:
+            values, failed = grid.values if swapped else grid.values.T, bool(grid.failed.any())
+            if not (thin := bool((values <= critical).sum() < 3 * size)):
                 break
-            points = 2 * points - 1
 
-    inside = values <= critical
+    inside, subject = values <= critical, f"The region for {listing(names)}"
     edges = np.array([[inside[:, 0], inside[:, -1]], [inside[0], inside[-1]]]).any(axis=2)
     truncated = bool((edges & (box != limits)).any())
     if failed:
-        messages.append(f"The region for {listing(names)} is incomplete: a fit or search failed.")
+        messages.append(f"{subject} is incomplete: a fit or search failed.")
+    elif not inside.any() and ((estimate < box[:, 0]) | (estimate > box[:, 1])).any():
+        messages.append(
+            f"No point of the window is in the region for {listing(names)}, whose estimate is "
+            f"{estimate.tolist()}."
+        )
     elif not inside.any() or (thin and window is None):
         messages.append(
-            f"The region for {listing(names)} is too thin for its grid. Raise `points`, narrow the "
-            "window, or centre the covariates so that the estimates are less correlated."
+            f"{subject} is too thin for its grid. Raise `points`, narrow the window, or centre the "
+            "covariates so that the estimates are less correlated."
         )
+    if window is None and not failed:
+        for name, j, axis, marks in zip(names, columns, (x, y), (inside.T, inside), strict=True):
+            reached = np.append(axis[marks.any(axis=1)], root.beta[0, j])
+            for end in _missed_ends(Along(criterion, j), critical, axis, reached):
+                truncated |= not axis[0] <= end <= axis[-1]
+                messages.append(
+                    f"{subject} has a tail that the grid misses. It reaches {end:.4g} in {name!r}."
+                )
     if truncated:
-        messages.append(f"The region for {listing(names)} goes on beyond its window.")
+        messages.append(f"{subject} goes on beyond its window.")
     centre = (float(estimate[0]), float(estimate[1])) if sound else (np.nan, np.nan)
     result = Region(
         names, x, y, values, critical, centre, truncated, not failed, alpha, criterion.description
     )
     return result, messages
+
+
+def _missed_ends(shadow: Along, critical: float, axis: Floats, reached: Floats) -> Floats:
+    """Return the region's ends along one axis that are far beyond the values `reached`."""
+    drawn = np.array([reached.min(), reached.max()])
+    slack = 0.15 * (axis[-1] - axis[0]) + 2 * (axis[1] - axis[0])
+    if (np.abs(drawn - axis[[0, -1]]) <= slack).all():
+        return np.empty(0)
+    ends = intervals(shadow, np.array([critical])).ends[0]
+    return ends[(ends - drawn) * [-1, 1] > slack]
 
 
 def _checked(window: Sequence[Sequence[float]], limits: Floats) -> Floats:

@@ -54,10 +54,14 @@ def profile_table(
             raise ValueError(f"The fit failed or is perfect, so {name!r} has no profile.")
         low, high = extent(criterion, criterion.law.critical(0.01))
         values = np.linspace(low, high, 61)
-    grid = np.array(values, dtype=float)
+    problem = f"The values of {name!r} must be a list of numbers within its bounds."
+    try:
+        grid = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(problem) from error
     allowed = np.isfinite(grid) & (grid >= batch.lower[j]) & (grid <= batch.upper[j])
     if grid.ndim != 1 or not grid.size or not allowed.all():
-        raise ValueError(f"The values of {name!r} must be a list of numbers within its bounds.")
+        raise ValueError(problem)
     statistic, pvalue, failed = (np.empty(grid.size) for _ in range(3))
     with progress_bar(grid.size, "profile") as bar:
         for part in blocks(grid.size, criterion.sample.rows):

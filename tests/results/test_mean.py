@@ -1,0 +1,82 @@
+"""The mean of the response."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.emplike.descriptive import DescStat
+
+import elhelpers as el
+from tests import oracles
+from tests.results import decay
+from tests.results.decay import ends, label
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::elhelpers.InferenceWarning", "error::RuntimeWarning"
+)
+
+
+def test_it_is_el_for_the_mean_of_the_reconstituted_responses(fit):
+    values, mean = decay.reconstituted(fit.params), fit.mean()
+    assert mean.converged and mean.estimate == pytest.approx(values.mean())
+    found = mean.test(2, statistic="el")
+    assert found.df == 1 and found.statistic == pytest.approx(oracles.exact_el(values - 2))
+    assert "mean" in found.method
+    table = mean.conf_int(0.1, statistic="el")
+    assert table["estimate"].to_dict() == pytest.approx({"mean": mean.estimate})
+    assert_allclose(ends(table)[0], DescStat(values).ci_mean(sig=0.1), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"calibration": "f"},
+        {"adjusted": True},
+        {"statistic": "capped"},
+        {"statistic": "quadratic"},
+        {"statistic": "wald"},
+        {"calibration": "bootstrap", "seed": 1},
+    ],
+    ids=label,
+)
+def test_the_interval_inverts_the_test(fit, options):
+    mean = fit.mean()
+    ((lower, upper),) = ends(mean.conf_int(**options))
+    values = np.array([-1, 1, -1, 1]) * 1e-5 + [lower, lower, upper, upper]
+    assert [mean.test(v, **options).pvalue > 0.05 for v in values] == [False, True, True, False]
+
+
+def test_bounds_on_the_parameters_do_not_bound_the_mean(fit):
+    bounded = decay.fit(bounds={"a": (4, 6), "b": (0, 1)})
+    assert_allclose(ends(bounded.mean().conf_int()), ends(fit.mean().conf_int()), rtol=1e-7)
+
+
+def test_it_removes_the_bias_of_complete_cases():
+    design = el.designs.Design(
+        el.models.linear, [10], 5000, stats.uniform(0, 2), response=lambda x: 0.9 - 0.3 * x
+    )
+    data = design.sample(0)
+    ((lower, upper),) = ends(el.fit("y ~ b*x", data, start={"b": 1}).mean().conf_int(0.001))
+    assert data["y"].mean() + 1 < lower < 10 < upper < lower + 0.6
+
+
+def test_a_failed_fit_has_no_mean():
+    failed = decay.unconverged()
+    with pytest.warns(el.InferenceWarning, match="did not converge"):
+        mean = failed.mean()
+    assert not mean.converged and np.isnan(mean.estimate)
+    with pytest.warns(el.InferenceWarning, match="failed"):
+        assert np.isnan(mean.test(0).pvalue)
+    with pytest.warns(el.InferenceWarning, match="is NaN"):
+        assert np.isnan(ends(mean.conf_int())).all()
+
+
+def test_bad_arguments_are_refused(fit):
+    for value in (np.nan, "2", [2]):
+        with pytest.raises(ValueError, match="finite number"):
+            fit.mean().test(value)
+    with pytest.raises(ValueError, match="Sign flips"):
+        fit.mean().conf_int(calibration="signflip")
+    with pytest.raises(ValueError, match="alpha"):
+        fit.mean().conf_int(95)

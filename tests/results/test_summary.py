@@ -1,0 +1,79 @@
+"""The report on a fit, as text and as HTML."""
+
+import re
+from html import escape
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import elhelpers as el
+from tests.results import decay
+from tests.results.decay import SEEN
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::elhelpers.InferenceWarning", "error::RuntimeWarning"
+)
+
+
+def with_outlier(**options):
+    """Fit a line to data in which the row called "<far>" has high leverage and is off the line."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=100)
+    frame = pd.DataFrame({"x": x, "y": 1 + 2 * x + rng.normal(size=100)})
+    frame.loc[:9, "y"] = np.nan
+    frame.loc[50] = [10, -20]
+    return el.fit("y ~ a + b*x", frame.rename({50: "<far>"}), start={"a": 0, "b": 0}, **options)
+
+
+@pytest.mark.parametrize("method", ["ls", "lad"])
+def test_it_holds_the_estimates_intervals_method_and_counts(fits, method):
+    fit = fits[method]
+    summary, intervals = fit.summary(0.1), fit.conf_int(0.1)
+    pd.testing.assert_frame_equal(summary.table[intervals.columns], intervals)
+    assert summary.table[method.upper()].tolist() == fit.params.tolist()
+    assert summary.warnings == ()
+    for report in (" ".join(str(summary).split()), summary._repr_html_()):
+        assert f"{SEEN.sum()} observed, {(~SEEN).sum()} missing" in report
+        assert f"90%, {fit.test(decay.TRUTH).method}" in report
+        assert all(f"{value:.4g}" in report for value in decay.ends(intervals).ravel())
+    assert max(map(len, str(summary).splitlines())) <= 80
+
+
+def test_reconstituted_intervals_name_their_propensity(fit):
+    text = " ".join(str(fit.summary(statistic="el", imputed=True)).split())
+    assert "reconstituted data" in text and "kernel, bandwidth 0.8" in text
+
+
+def test_warnings_are_in_the_report_and_not_issued():
+    failed = decay.unconverged()
+    summary = failed.summary(statistic="el")
+    assert failed.warnings[0] in summary.warnings and len(summary.warnings) > 1
+    assert "NOT converged" in str(summary) and "Warning: " in str(summary)
+
+
+@pytest.mark.parametrize("imputed", [False, True])
+def test_it_names_the_rows_that_move_the_capped_root(imputed):
+    (message,) = [w for w in with_outlier().summary(imputed=imputed).warnings if "differs" in w]
+    assert "'b' is" in message and re.search(r"rows? '<far>'", message)
+
+
+def test_without_capping_no_root_differs():
+    assert not any("differs" in w for w in with_outlier().summary(statistic="el").warnings)
+
+
+def test_names_stay_text_in_html():
+    response, covariate, slope = "<script>y</script>", "<img src=x>", "<i>$b$&"
+    frame = decay.data().rename(columns={"y": response, "x": covariate})
+    fit = el.fit(f"`{response}` ~ a + `{slope}`*`{covariate}`", frame, start={"a": 0, slope: 0})
+    page = fit.summary(statistic="wald")._repr_html_() + with_outlier().summary()._repr_html_()
+    for name in (response, covariate, slope, "<far>"):
+        assert name not in page and escape(name) in page
+    assert "mathjax_ignore" in page
+
+
+def test_an_unknown_option_is_refused(fit):
+    with pytest.raises(TypeError, match=r"Unknown option 'statstic'\. Did you mean 'statistic'"):
+        fit.summary(statstic="el")
+    with pytest.raises(TypeError, match="Unknown option 'method'"):
+        fit.profile("b", method="lad")

@@ -96,7 +96,12 @@ def _walk(line: _Line, step: Floats, slope: Floats) -> tuple[Floats, Bools]:
         slope[active[better]] = long.slope[better]
         best[active[better]] = error[better]
         past = (best[active] < 1e-3) & (error > 4 * best[active])
-        step[active] *= np.clip(np.sqrt(20 * error / TOLERANCE), 4, 1e4)
+        # Once the slope is resolved, do not jump past the step at which the two errors balance.
+        # A second difference that rounds to 0 may hide a truncation error up to rounding^2.
+        ratio = long.rounding / np.maximum(long.truncation, long.rounding**2)
+        resolved = (error < 0.1) | ((long.rounding > 0.01) & (long.size > 0))
+        balance = np.where(resolved, np.cbrt(ratio), np.inf)
+        step[active] *= np.clip(np.minimum(np.sqrt(20 * error / TOLERANCE), balance), 4, 1e4)
         going = (error > TOLERANCE / 2) & ~past & np.isfinite(long.size)
         active = active[going & (step[active] < longest[active])]
     return slope, best < 0.1
@@ -142,7 +147,8 @@ def derivative(evaluate: Evaluate, x: Floats, beta: Floats, f: Floats, j: int) -
         if good.all():
             return slope
         redo = np.flatnonzero(~good & np.isfinite(at) & np.isfinite(f).any(axis=1))
-        too_long = has_scale & ~(usual.truncation <= usual.rounding)
+        # Both errors are infinite where the step jumps clear over a narrow peak.
+        too_long = has_scale & ~(usual.truncation < usual.rounding)
         step = np.where(too_long, 64 * EPS * at, step)
         slope[redo], found = _walk(line.select(redo), step[redo], slope[redo])
         edge = redo[~found & usual.one_sided[redo].any(axis=1)]

@@ -102,6 +102,7 @@ def prepare(
     """
     table = None if data is None else Table(data)
     x, y, start, observed = map(reusable, (x, y, start, observed))
+    marks = None if observed is None else _named(observed, table, "observed")
     if isinstance(model, str):
         if table is None or x is not None or y is not None:
             raise TypeError(
@@ -109,24 +110,18 @@ def prepare(
                 "{'x': x, 'y': y}. The arguments x= and y= are for functions."
             )
         name, model = _from_formula(model, table, start)
-        response, covariates = (name, table[name]), [(c, table[c]) for c in model.covariates]
+        response = _response(name, table, marks)
+        covariates = [(c, table[c]) for c in model.covariates]
     elif isinstance(model, Model) or (callable(model) and not isinstance(model, type)):
-        response = _response(y, table)
+        response = _response(y, table, marks)
         model, covariates = _with_covariates(model, x, response, table, start)
     else:
         raise TypeError(
             f"The model must be a formula, a function or a Model, not {type(model).__name__}."
         )
 
-    columns = [response, *covariates]
-    if observed is not None:
-        columns.append(_named(observed, table, "observed"))
-        mask = to_column(f"Column {columns[-1][0]!r}", columns[-1][1])
-        if not np.isin(mask, (0, 1)).all():
-            raise ValueError("observed must be True or False (or 1 or 0) in every row.")
-        columns[0] = response[0], masked(response[1], mask == 0)
-    (values, *others), index = read_columns(columns)
-    if observed is not None:
+    (values, *others), index = read_columns([response, *covariates, *([marks] if marks else [])])
+    if marks:
         values[others.pop() == 0] = np.nan
     refuse_infinite(response[0], values, index)
     matrix = stack_covariates(model.covariates, others, index)
@@ -216,10 +211,17 @@ def _named(values: Any, table: Table | None, default: str) -> Named:
     return label(values), table[label(values)]
 
 
-def _response(y: Any, table: Table | None) -> Named:
+def _response(y: Any, table: Table | None, marks: Named | None) -> Named:
+    """Find the response, without any text in the rows that `marks` says are missing."""
     if y is None and (table is None or "y" not in table.names):
         raise TypeError("Give the response as y=, either its values or its column's name in data.")
-    return _named("y" if y is None else y, table, "y")
+    name, values = _named("y" if y is None else y, table, "y")
+    if marks is None:
+        return name, values
+    observed = to_column(f"Column {marks[0]!r}", marks[1])
+    if not np.isin(observed, (0, 1)).all():
+        raise ValueError("observed must be True or False (or 1 or 0) in every row.")
+    return name, masked(values, observed == 0)
 
 
 def _lists_columns(x: Any, table: Table | None, n: int) -> bool:

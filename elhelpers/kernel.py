@@ -36,9 +36,21 @@ def kernel_sums(x: Floats, observed: Bools, bandwidths: Floats) -> tuple[Floats,
                 sums[:, part] = _on_line(take(x, part)[:, 0], observed[part], bandwidths[part])
         else:
             for i in range(problems):
-                sums[:, i] = _in_space(x[i if len(x) > 1 else 0].T, observed[i], bandwidths[i])
+                sums[:, i] = _in_space(x[i if len(x) > 1 else 0], observed[i], bandwidths[i])
     sums *= PEAK
     return np.clip(sums[0], 0, sums[1], out=sums[0]), sums[1]
+
+
+def _closed_up(ordered: Floats, h: Floats) -> Floats:
+    """Measure sorted values in bandwidths from the first, shortening every wider gap to 1.
+
+    Rows a bandwidth or more apart in any covariate do not interact, so the sums are unchanged.
+    Offsets and outliers then cost no digits, and nothing overflows.
+    """
+    gaps = np.minimum(np.diff(ordered, axis=1) / h, 1)
+    u = np.zeros((len(gaps), ordered.shape[1]))
+    gaps.cumsum(axis=1, out=u[:, 1:])
+    return u
 
 
 def _windows(u: Floats) -> tuple[Ints, Ints, Ints, Ints]:
@@ -71,10 +83,7 @@ def _on_line(x: Floats, observed: Bools, h: Floats) -> Floats:
     problems, n = observed.shape
     row = np.arange(problems)[:, None]
     order = x.argsort(axis=1) + row * n
-    ordered = x.take(order if len(x) > 1 else order[:1])
-    # Rows more than a bandwidth apart do not interact, so wide gaps can be closed up.
-    u = np.zeros((problems, n))
-    np.minimum(np.diff(ordered, axis=1) / h, 1).cumsum(axis=1, out=u[:, 1:])
+    u = _closed_up(x.take(order if len(x) > 1 else order[:1]), h)
     # Each problem's prefix sums have a leading zero, which shifts its positions.
     lo, begin, end, hi = (edge.reshape(problems, n) + row for edge in _windows(u))
     t = np.subtract(u, np.floor(u), out=u)
@@ -120,14 +129,15 @@ def _squared(a: Floats) -> Floats:
 
 
 def _in_space(x: Floats, observed: Bools, h: Floats) -> Floats:
-    """Sum 1 - |u_j - u_i|^2 over unit balls, for x of shape (n, p), a leaf at a time.
+    """Sum 1 - |u_j - u_i|^2 over unit balls, for x of shape (p, n), a leaf at a time.
 
     Another leaf is out of reach, and skipped; or wholly within reach, and summed through its
     moments; or neither, and then its rows are compared one by one, in blocks of bounded size.
     """
     from scipy.spatial.distance import cdist
 
-    u = np.clip((x - np.median(x, axis=0)) / h, -1e300, 1e300)
+    u, ranks = np.empty(x.shape[::-1]), x.argsort(axis=1)
+    np.put_along_axis(u.T, ranks, _closed_up(np.take_along_axis(x, ranks, 1), h[:, None]), 1)
     leaves = list(_leaves(u, np.arange(len(u))))
     order, sizes = np.concatenate(leaves), np.array([len(leaf) for leaf in leaves])
     u, weights = u[order], np.column_stack([observed[order], np.ones(len(u))])

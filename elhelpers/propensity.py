@@ -13,6 +13,7 @@ from elhelpers.columns import rows, to_floats
 from elhelpers.diagnostics import warn
 from elhelpers.kernel import PEAK, kernel_sums
 from elhelpers.names import listing, unknown_name
+from elhelpers.progress import progress_bar
 
 #: The multiples of the default bandwidth that cross-validation compares, widest first.
 MULTIPLES = 2 ** np.arange(3, -2.5, -0.5)
@@ -47,7 +48,8 @@ class KernelPropensity:
         The h above, in the covariates' units: one number, or one per covariate. The default is
         sd * sqrt((p + 4) / 5) * n^(-1 / (p + 6)) for a covariate with standard deviation sd, where
         p counts the covariates that vary. ``"cv"`` takes the multiple of that, from 1/4 to 8,
-        with the least leave-one-out Brier score.
+        with the least leave-one-out Brier score. With several covariates and many rows it is slow:
+        at the widest bandwidths most pairs of rows are neighbours.
     """
 
     bandwidth: float | Sequence[float] | Mapping[str, float] | str | None = None
@@ -136,14 +138,16 @@ def _cross_validate(x: Floats, observed: Bools, h: Floats) -> Floats:
     # A row with no neighbour is predicted by the rate among all other rows.
     overall = (observed.sum(axis=1, keepdims=True) - observed) / max(observed.shape[1] - 1, 1)
     scores = []
-    for multiple in MULTIPLES:
-        over_observed, over_all = kernel_sums(x, observed, multiple * h[which])
-        over_observed -= PEAK * observed
-        over_all -= PEAK
-        left_out = np.divide(
-            over_observed, over_all, out=overall.copy(), where=over_all > _NEGLIGIBLE
-        )
-        scores.append(((observed - left_out) ** 2).mean(axis=1))
+    with progress_bar(len(MULTIPLES), "bandwidths") as bar:
+        for multiple in MULTIPLES:
+            over_observed, over_all = kernel_sums(x, observed, multiple * h[which])
+            over_observed -= PEAK * observed
+            over_all -= PEAK
+            left_out = np.divide(
+                over_observed, over_all, out=overall.copy(), where=over_all > _NEGLIGIBLE
+            )
+            scores.append(((observed - left_out) ** 2).mean(axis=1))
+            bar.update()
     least = np.array(scores) <= np.min(scores, axis=0) + 1e-12
     h[which] *= MULTIPLES[least.argmax(axis=0), None]
     return h

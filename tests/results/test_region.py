@@ -106,7 +106,7 @@ def test_a_window_that_cuts_the_region_is_reported_but_a_bound_is_not(fit, axis,
     assert_array_equal(cut.inside, stopped.inside)
 
 
-@pytest.mark.parametrize(("level", "thin"), [("a", False), ("a*exp(-b/4)", True)])
+@pytest.mark.parametrize(("level", "thin"), [("a", False), ("a*(1 + b^2)", True)])
 def test_an_unbounded_region_is_truncated_even_if_its_tail_slips_through_the_grid(level, thin):
     """A slope of 0 is accepted, so b has no lower end. With `thin`, a then shrinks towards 0."""
     x = np.linspace(-1, 1, 40)

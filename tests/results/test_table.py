@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import elhelpers as el
+from elhelpers.statistics import empirical_likelihood
 from tests import oracles
 from tests.results import decay
 from tests.results.decay import ends, label
@@ -164,6 +165,29 @@ def test_an_end_that_does_not_exist_is_infinite(method, options):
         table = line(y, x, "y ~ exp(b)*x", method=method).conf_int(**options)
     assert table["status"]["b"] == "lower unbounded"
     assert_allclose(ends(table)[0], [-np.inf, np.log(upper)], rtol=1e-6)
+
+
+def test_the_limit_of_floating_point_is_not_an_end():
+    """As b falls, a follows it down until it underflows, and the test never rejects."""
+    x = np.linspace(-1, 1, 40)
+    y = 3 + 0.1 * x + np.tile([1, -1, -1, 1], 10)
+    fit = line(y, x, "y ~ a*exp(-b) + exp(b)*x", start={"a": 1, "b": -2})
+    with pytest.warns(el.InferenceWarning, match="lower end for 'b' is infinite"):
+        assert fit.conf_int(parameters="b", **EL)["lower"]["b"] == -np.inf
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_point_just_beyond_an_end_is_accepted_in_the_papers_hard_design(seed):
+    data, model = el.designs.two_compartment(300).sample(seed).dropna(), el.models.two_compartment
+    x, y = data["x"].to_numpy(), data["y"].to_numpy()
+    fit = el.fit(model, x=x, y=y, start=[1, 1.5])
+    estimate, lower, upper, _ = fit.conf_int(parameters="b2", **EL).loc["b2"]
+    for end in (lower, upper):
+        beyond = np.full(400, estimate + 1.02 * (end - estimate))
+        grid = np.column_stack([fit.params["b1"] + np.linspace(-1, 1, 400), beyond])
+        value, gradient = model.linearise(x[None, None], grid)
+        assert empirical_likelihood(gradient * (y - value)[:, None]).min() > CRITICAL
+        assert fit.test({"b2": end}, **EL).statistic == pytest.approx(CRITICAL, rel=1e-4)
 
 
 def test_an_end_stops_where_the_model_stops_being_defined():

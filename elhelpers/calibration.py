@@ -13,14 +13,10 @@ from scipy import special
 from elhelpers.arrays import Floats, blocks
 from elhelpers.linalg import orthonormalise
 from elhelpers.statistics import quadratic
+from elhelpers.support import Support, hull_failure
 
 #: A function of score matrices (B, d, n) and of the number of rows (B,) that count in each.
 Statistic = Callable[[Floats, Floats], Floats]
-
-#: Degrees of freedom that one effective row is worth. For LS this is Satterthwaite's
-#: 2 / (kurtosis - 1) at the Laplace law's kurtosis of 6. Signs have no tails and are worth
-#: more; their value was set by simulation.
-WORTH = {"ls": 0.4, "lad": 1.5}
 
 
 class Law(Protocol):
@@ -112,37 +108,33 @@ def f_law(df: int, counts: Floats, d: int) -> ScaledF:
     return ScaledF(df, left, df * (counts - 1) / left)
 
 
-def hull_failure(rows: Floats, df: int) -> Floats:
-    """Return the chance that 0 is outside the hull of this many symmetric scores.
+def leverage_law(df: int, support: Support, method: str) -> ScaledF:
+    """Return Hotelling's law for the effective number of rows that carry the tested score.
 
-    It is P(Binomial(rows - 1, 1/2) < df), continued to fractional numbers of rows.
+    A row of LS scores is worth 0.4 degrees of freedom: Satterthwaite's 2 / (kurtosis - 1), at the
+    Laplace law's kurtosis of 6. Signs have no tails and are worth more; their constants were set
+    by simulation. No p-value goes below the chance that the hull misses 0 by accident.
     """
-    return np.where(rows > df, special.betainc(np.maximum(rows - df, 1e-9), df, 0.5), 1.0)
-
-
-def leverage_law(df: int, rows: Floats, crowding: Floats, method: str) -> ScaledF:
-    """Return Hotelling's law for the effective number of `rows` that carry the tested score.
-
-    `crowding` is the leverage that those rows spend on the other parameters, which shrinks
-    their residuals. No p-value goes below the chance that the hull misses 0 by accident.
-    """
-    freedom = np.maximum(1 + WORTH[method] * rows, df)
+    worth = 0.4 * support.rows if method == "ls" else 1.5 * (support.rows - 2 * (df - 1))
+    freedom = np.maximum(1 + worth, df)
     denominator = freedom - df + 1
     scale = df * freedom / denominator
     if method == "ls":
-        scale = scale / (1 - np.minimum(crowding, 0.9))
-    return ScaledF(df, denominator, scale, hull_failure(rows, df))
+        scale = scale / (1 - np.minimum(support.crowding, 0.9))
+    floor = np.maximum(hull_failure(support.rows, df), support.lopsided)
+    return ScaledF(df, denominator, scale, floor)
 
 
 def bootstrap(
     scores: Floats, counts: Floats, statistic: Statistic, draws: int, rng: np.random.Generator
 ) -> Resampled:
     """Resample the centred first `counts` rows of each score matrix, with replacement."""
-    result = np.empty((len(scores), draws))
-    for k, m in enumerate(counts.astype(int)):
-        rows = scores[k, :, :m] - scores[k, :, :m].sum(axis=1, keepdims=True) / max(m, 1)
+    result = np.full((len(scores), draws), np.nan)
+    for k in np.flatnonzero(counts):
+        m = int(counts[k])
+        rows = scores[k, :, :m] - scores[k, :, :m].mean(axis=1, keepdims=True)
         for part in blocks(draws, m):
-            picks = rng.integers(max(m, 1), size=(part.stop - part.start, m))
+            picks = rng.integers(m, size=(part.stop - part.start, m))
             resampled = np.ascontiguousarray(rows[:, picks].transpose(1, 0, 2))
             result[k, part] = statistic(resampled, counts[k : k + 1])
     return Resampled(result)

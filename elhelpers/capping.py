@@ -5,12 +5,14 @@ The weights depend on the gradients alone, so a weighted score still has mean 0 
 
 import numpy as np
 
-from elhelpers.arrays import Bools, Floats, blocks
+from elhelpers.arrays import Floats, blocks, take
 from elhelpers.linalg import orthonormalise
 
 #: A fixed number of sweeps keeps the weights continuous in the parameters. Validity does not
 #: need the exact fixed point.
-SWEEPS = 8
+SWEEPS = 6
+#: Only a row that is the single one of its kind gets a cap this high.
+ALONE = 1 + 1e-6
 
 
 def leverage_cap(counts: Floats, d: int) -> Floats:
@@ -20,7 +22,7 @@ def leverage_cap(counts: Floats, d: int) -> Floats:
     leverage d/m, so large samples lose little efficiency.
     """
     average = d / np.maximum(counts, 1)
-    return np.maximum(2 * average, 2 / 3 * np.sqrt(average))
+    return np.minimum(np.maximum(2 * average, 2 / 3 * np.sqrt(average)), 1)
 
 
 def leverages(gradient: Floats) -> Floats:
@@ -28,37 +30,48 @@ def leverages(gradient: Floats) -> Floats:
     return np.square(orthonormalise(gradient)[0]).sum(axis=1)
 
 
-def capping_weights(gradient: Floats, cap: Floats, sweeps: int = SWEEPS) -> Floats:
-    """Return weights (B, n), at most 1, under which no leverage is much above `cap`.
+def capping_weights(
+    gradient: Floats, cap: Floats, sweeps: int = SWEEPS, floor: float = 0.0
+) -> Floats:
+    """Return weights (B, n), from `floor` to 1, under which no leverage is much above `cap`.
 
-    `cap` is (B, 1), or (B, n) for a cap of its own on each row.
+    `cap` is (B, 1), or (B, n) for a cap of its own on each row. Each sweep divides a row's
+    squared weight by its leverage over the cap. A leverage near 1 hardly answers to its weight,
+    so above the cap the ratio is one of odds, which are proportional to the squared weight.
     """
-    weights = np.ones(gradient[:, 0].shape)
+    squares = np.ones(gradient[:, 0].shape)
     q = gradient
     with np.errstate(all="ignore"):
-        for _ in range(sweeps):
+        for sweep in range(sweeps):
             q = orthonormalise(q)[0]
-            wanted = np.minimum(1, weights * np.sqrt(cap / np.einsum("bdn,bdn->bn", q, q)))
-            if wanted.min() == 1 and weights.min() == 1:
+            leverage = np.einsum("bdn,bdn->bn", q, q)
+            if not sweep and (leverage <= cap).all():
                 break
-            q *= (wanted / weights)[:, None]
-            weights = wanted
-    return weights
+            odds = np.minimum(1, (1.001 - leverage) / (1.001 - np.minimum(cap, 1)))
+            wanted = np.clip(squares * cap / leverage * odds, floor**2, 1)
+            q *= np.sqrt(wanted / squares)[:, None]
+            squares = wanted
+    return np.sqrt(squares)
 
 
-def indispensable(gradient: Floats, cap: Floats) -> Bools:
-    """Find the rows (B, n) that no weights can bring under the cap.
+def row_caps(x: Floats, counted: Floats, d: int) -> Floats:
+    """Return the cap of each problem (B, 1) or row (B, n), for covariates `x` (B, p, n).
 
     The k rows on which a rare dummy is 1 share a leverage of 1, however small their weights.
-    Shrinking them would only throw them away. They show by weights that never stop falling.
+    Shrinking them would only throw them away, so each may have its 1/k on top of the cap. They
+    are found from the covariates alone: a fit that runs away must not loosen the cap.
     """
-    found = np.zeros(gradient[:, 0].shape, dtype=bool)
-    for part in blocks(len(gradient), gradient.shape[2]):
+    counts = counted.sum(axis=1)[:, None]
+    attainable = leverage_cap(counts, max(d, x.shape[1] + 1))
+    extra = np.zeros(counted.shape)
+    for part in blocks(len(counted), counted.shape[1]):
+        rows = counted[part, None]
+        q = orthonormalise(np.concatenate([rows, take(x, part) * rows], axis=1))[0]
         # Such rows span too few directions, whatever their lengths. Equal lengths make that
         # quick to see, since no merely enormous row then has to be shrunk first.
-        q = orthonormalise(gradient[part])[0]
         length = np.sqrt(np.square(q).sum(axis=1, keepdims=True))
         q = np.divide(q, length, out=np.zeros_like(q), where=length > 0)
-        weights = capping_weights(q, cap[part], 3 * SWEEPS)
-        found[part] = leverages(q * weights[:, None]) > 1.02 * cap[part]
-    return found
+        least = leverages(q * capping_weights(q, attainable[part], 3 * SWEEPS, 1e-3)[:, None])
+        extra[part] = np.where(least > 1.02 * attainable[part], least, 0)
+    cap = leverage_cap(counts, d)
+    return np.minimum(cap + extra, np.where(extra > 0.999, np.inf, 1)) if extra.any() else cap

@@ -7,6 +7,7 @@ import numpy as np
 
 from elhelpers.arrays import Bools, Floats, Ints
 from elhelpers.criteria import Criterion
+from elhelpers.criteria.base import DEGENERATE
 from elhelpers.linalg import inverse, norm
 from elhelpers.minimise import Minimum
 from elhelpers.profile import follow, search
@@ -39,7 +40,8 @@ def intervals(criterion: Criterion, critical: Floats) -> Intervals:
     """Walk out from each root, both ways, until the profile first rises above `critical`.
 
     An end is accepted only once a thorough search just beyond it has found no lower value.
-    A profile that stopped short of its minimum would make the interval too short.
+    A profile that stopped short of its minimum would make the interval too short. A walk that
+    is still accepted where the model has degenerated to a spike is taken to have no end.
     """
     with np.errstate(all="ignore"):
         walk = _Walk(criterion, critical)
@@ -89,11 +91,13 @@ class _Walk:
         self.near, self.far = np.zeros(which.size), np.full(which.size, np.inf)
         self.stride = 0.5 * self.goal
         self.bisect = np.zeros(which.size, dtype=bool)
+        self.reopened = np.zeros(which.size, dtype=np.intp)
+        self.spike = DEGENERATE * criterion.least_weight(criterion.everyone, root.beta)[which]
         # The last two trials, for the secant rule on the root of the statistic.
         self.trials = np.zeros((2, which.size))
         self.gaps = np.tile(np.sqrt(value) - self.goal, (2, 1))
         coarse = not criterion.smooth and not criterion.tested.all()
-        self.tolerance = 2e-3 if coarse else 1e-9
+        self.tolerance = 4e-3 if coarse else 1e-9
 
         self.status = np.full(which.size, int(End.SEARCHING))
         self.status[self.limit == 0] = End.BOUND
@@ -131,7 +135,11 @@ class _Walk:
         outward = np.minimum(near + self.stride[k], np.where(usable, secant, np.inf))
         t = np.where(np.isfinite(far), np.where(usable, secant, (near + far) / 2), outward)
         t = np.minimum(t, self.limit[k])
-        self._record(k, t, follow(self.criterion, self.which[k], *self._leg(k, t)))
+        # Where the quick search has twice proved wrong, only the thorough one makes headway.
+        for move, chosen in ((follow, self.reopened[k] < 2), (search, self.reopened[k] >= 2)):
+            if (some := k[chosen]).size:
+                found = move(self.criterion, self.which[some], *self._leg(some, t[chosen]))
+                self._record(some, t[chosen], found)
         self.bisect[k] = usable & ~(np.abs(self.gaps[1, k]) < 0.5 * np.abs(g1))
         reach = np.where(t < 30, 1, 7) * t
         self.stride[k] = np.minimum(self.stride[k] * np.where(t < 30, 2, 8), reach)
@@ -147,7 +155,11 @@ class _Walk:
         reopened = k[found.value <= self.critical[k]]
         self.status[reopened] = End.SEARCHING
         self._record(k, t, found)
-        self.far[reopened], self.stride[reopened] = np.inf, 0.04 * self.near[reopened]
+        self.far[reopened] = np.inf
+        self.stride[reopened] = (
+            0.04 * 2.0 ** self.reopened[reopened].clip(0, 4) * self.near[reopened]
+        )
+        self.reopened[reopened] += 1
         self.gaps[0, reopened] = np.nan
         self.gaps[1, reopened] = np.minimum(self.gaps[1, reopened], -1e-7 * self.goal[reopened])
 
@@ -162,17 +174,21 @@ class _Walk:
         self.near[won], self.beta[won], self.far[lost] = t[inside], found.beta[inside], t[~inside]
         self.trials[:, k] = self.trials[1, k], t
         self.gaps[:, k] = self.gaps[1, k], np.sqrt(found.value) - self.goal[k]
-        arrived = won[(self.near[won] >= self.limit[won]) | (self.near[won] > HORIZON)]
+        spike = self.criterion.least_weight(self.which[won], self.beta[won]) < self.spike[won]
+        arrived = won[(self.near[won] >= self.limit[won]) | (self.near[won] > HORIZON) | spike]
         self.status[arrived] = np.where(np.isfinite(self.bound[arrived]), End.BOUND, End.UNBOUNDED)
 
     def result(self) -> Intervals:
         """Turn distances into parameter values."""
         status = np.where(self.status == End.SEARCHING, End.FAILED, self.status)
-        if (edge := np.flatnonzero(status == End.DOMAIN)).size:
-            # The walk may have met the limits of floating point, not of the model.
+        if (edge := np.flatnonzero((status == End.DOMAIN) | (status == End.FOUND))).size:
+            # The walk may have met the limits of floating point, not an end.
             sample = self.criterion.sample.take(self.which[edge])
-            size = np.abs(sample.linearise(self.beta[edge])[1]).max(axis=2)
-            lost = edge[((size > 1e100) | (size < 1e-100)).any(axis=1)]
+            home = self.criterion.root.beta[self.which[edge]]
+            size, usual = (norm(sample.linearise(b)[1]) for b in (self.beta[edge], home))
+            on_bound = (self.beta[edge] <= sample.lower) | (self.beta[edge] >= sample.upper)
+            vanished = (size < 1e-100 * usual) & ~on_bound.any(axis=1, keepdims=True)
+            lost = edge[((size > 1e100 * usual) | vanished).any(axis=1)]
             status[lost] = np.where(np.isfinite(self.bound[lost]), End.BOUND, End.UNBOUNDED)
         ends = self.origin + self.near * self.unit
         ends = np.where((status == End.BOUND) | (status == End.UNBOUNDED), self.bound, ends)

@@ -73,10 +73,10 @@ def back_substitute(r: Floats, b: Floats) -> Floats:
 def inverse(matrices: Floats) -> Floats:
     """Invert each matrix, giving NaN for one that is singular."""
     try:
-        return np.linalg.inv(matrices)
+        return np.asarray(np.linalg.inv(matrices), dtype=float)
     except np.linalg.LinAlgError:
         with np.errstate(all="ignore"):
-            regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+            regular = np.isfinite(np.linalg.slogdet(matrices)[1])
         result = np.full(matrices.shape, np.nan)
         result[regular] = np.linalg.inv(matrices[regular])
         return result

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from elhelpers.arrays import Bools, Floats, Ints, take
+from elhelpers.arrays import Bools, Floats, Ints, blocks, take
 from elhelpers.linalg import combine, inner, inverse, norm, orthonormalise
 from elhelpers.sample import Sample
 
@@ -54,6 +54,13 @@ def axes(surface: Surface, which: Ints, beta: Floats, free: Bools) -> Floats:
     return frame
 
 
+def finite_axes(surface: Surface, which: Ints, beta: Floats, free: Bools) -> Floats:
+    """Return the `axes`, with zeros where there are none."""
+    with np.errstate(all="ignore"):
+        frame = axes(surface, which, beta, free)
+    return np.where(np.abs(frame) < 1e300, frame, 0)
+
+
 def descend(
     surface: Surface, which: Ints, start: Floats, free: Bools, tolerance: float = 1e-9
 ) -> Minimum:
@@ -89,7 +96,9 @@ def descend(
             usable = np.isfinite(curvature[live]).all(axis=(1, 2))
             finished[live[~usable]] = value[live[~usable]] == np.inf
             live = live[usable]
-            side = free * (1.0 * (beta[live] >= upper[live]) - (beta[live] <= lower[live]))
+            side = np.zeros((live.size, free.size))
+            side[free & (beta[live] >= upper[live])] = 1
+            side[free & (beta[live] <= lower[live])] = -1
             step, held = _bounded_step(slope[live], curvature[live], frame[live], side)
             step *= np.minimum(1, radius[live] / np.maximum(norm(step), 1e-300))[:, None]
             done = -np.vecdot(step, slope[live]) < tolerance * np.maximum(1, value[live])
@@ -117,7 +126,7 @@ def scatter(
     call, so the result is not random.
     """
     best = Minimum(start.copy(), surface(which, start), np.ones(len(start), dtype=bool))
-    frame = np.nan_to_num(axes(surface, which, start, free))
+    frame = finite_axes(surface, which, start, free)
     rng = np.random.default_rng(0)
     for spread in spreads:
         live = np.flatnonzero(~(best.value <= enough))
@@ -125,11 +134,36 @@ def scatter(
             break
         half = spread * rng.standard_normal((points // 2, frame.shape[1]))
         cloud = best.beta[live, None] + np.concatenate([half, -half]) @ frame[live]
-        cloud = cloud.clip(*(take(b, which[live])[:, None] for b in _bounds(surface)))
-        values = _evaluate(surface, which[live], cloud)
-        pick = np.arange(live.size), np.nan_to_num(values, nan=np.inf).argmin(axis=1)
-        best.improve(live, Minimum(cloud[pick], values[pick], best.finished[live]))
+        best.improve(live, _best_of(surface, which[live], cloud))
     return best
+
+
+def try_steps(surface: Surface, which: Ints, start: Floats, free: Bools, enough: Floats) -> Minimum:
+    """Try each of the nearest steps along each axis: those between residuals' changes of sign."""
+    best = Minimum(start.copy(), surface(which, start), np.ones(len(start), dtype=bool))
+    for axis in finite_axes(surface, which, start, free).swapaxes(0, 1):
+        rest = np.flatnonzero(~(best.value <= enough))
+        for part in blocks(rest.size, surface.sample.rows):
+            live = rest[part]
+            residual, gradient = surface.sample.take(which[live]).linearise(best.beta[live])
+            with np.errstate(all="ignore"):
+                crossing = np.nan_to_num(residual / combine(axis[live], gradient), nan=9).clip(
+                    -9, 9
+                )
+            nearest = np.argsort(np.abs(crossing))[:, :41]
+            crossing = np.sort(np.take_along_axis(crossing, nearest, axis=1))
+            middle = (crossing[:, 1:] + crossing[:, :-1]) / 2
+            points = best.beta[live, None] + middle[:, :, None] * axis[live, None]
+            best.improve(live, _best_of(surface, which[live], points))
+    return best
+
+
+def _best_of(surface: Surface, which: Ints, points: Floats) -> Minimum:
+    """Return the best of each problem's k points (N, k, d), moved inside the bounds."""
+    points = points.clip(*(take(b, which)[:, None] for b in _bounds(surface)))
+    values = _evaluate(surface, which, points)
+    pick = np.arange(len(points)), np.nan_to_num(values, nan=np.inf).argmin(axis=1)
+    return Minimum(points[pick], values[pick], np.ones(len(points), dtype=bool))
 
 
 def _bounds(surface: Surface) -> tuple[Floats, Floats]:

@@ -42,7 +42,10 @@ def methods(design: Design) -> dict[str, Method]:
     }
     if not hasattr(design.covariates, "pdf") or not isinstance(design.errors, str):
         return chosen
-    values = population(design)
+    try:
+        values = population(design)
+    except ValueError:  # The covariates' tails are too heavy for the matrices to exist.
+        return chosen
     a, b, h = values["A"], values.get("B"), values.get("H")
     if b is not None:
         chosen["NCP_LS"] = PopulationWald("ls", a @ np.linalg.solve(b, a))

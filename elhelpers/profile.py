@@ -11,7 +11,7 @@ import numpy as np
 from elhelpers.arrays import Bools, Floats, Ints, blocks
 from elhelpers.criteria import Criterion
 from elhelpers.estimators import ESTIMATORS
-from elhelpers.minimise import Minimum, axes, descend, scatter
+from elhelpers.minimise import Minimum, descend, finite_axes, scatter, try_steps
 
 
 def follow(
@@ -42,14 +42,13 @@ def search(
     which, beta, q = which[rest], best.beta[rest], int(free.sum())
     refit = _refit(criterion, which, beta)
     if not criterion.smooth:
+        spreads = (1.0, 0.4) if q == 1 else (1.0, 0.5, 0.5, 0.25)
         for start in (refit, beta):
-            spreads = (1.0, 0.5, 0.5, 0.25, 0.1)
-            best.improve(
-                rest, scatter(criterion, which, start, free, spreads, 24 * q, enough[rest])
-            )
+            near = scatter(criterion, which, start, free, spreads, 24 * q - 12, enough[rest])
+            best.improve(rest, try_steps(criterion, which, near.beta, free, enough[rest]))
         return best
 
-    frame = np.nan_to_num(axes(criterion, which, beta, free))
+    frame = finite_axes(criterion, which, beta, free)
     around = beta[:, None] + 2.5 * np.concatenate([frame, -frame], axis=1)
     starts = np.concatenate([refit[:, None], around], axis=1)
     starts = starts.clip(criterion.batch.lower, criterion.batch.upper)

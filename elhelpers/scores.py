@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from elhelpers.arrays import Floats, Ints, take
-from elhelpers.capping import capping_weights, indispensable, leverage_cap
+from elhelpers.capping import ALONE, capping_weights, row_caps
 from elhelpers.sample import Sample
 
 
@@ -27,11 +27,10 @@ class Scores:
     method: str
     cap: Floats | None = None
 
-    def capped(self, beta: Floats) -> "Scores":
-        """Return these scores with capped leverage. `beta` serves to find rows to exempt."""
-        cap = leverage_cap(self.sample.counts, beta.shape[1])[:, None]
-        exempt = indispensable(self.sample.linearise(beta)[1], cap)
-        return replace(self, cap=np.where(exempt, np.inf, cap) if exempt.any() else cap)
+    def capped(self) -> "Scores":
+        """Return these scores with capped leverage."""
+        sample = self.sample
+        return replace(self, cap=row_caps(sample.x, sample.weight, len(sample.model.parameters)))
 
     def parts(self, which: Ints, beta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the residuals (N, n), gradients (N, d, n) and row weights (N, n)."""
@@ -57,5 +56,8 @@ class Scores:
         residual, gradient, weights = self.parts(which, beta)
         with np.errstate(all="ignore"):
             psi = self.psi(which, residual)
-            gradient *= (psi if self.cap is None else psi * weights)[:, None]
+            if self.cap is not None:
+                # A row alone with its dummy is fitted exactly, and says nothing of the errors.
+                psi = psi * weights * (take(self.cap, which) < ALONE)
+            gradient *= psi[:, None]
         return gradient

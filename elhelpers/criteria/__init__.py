@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from elhelpers.arrays import Bools
+from elhelpers.arrays import Bools, Floats
 from elhelpers.batch import Batch
 from elhelpers.criteria.base import Criterion
 from elhelpers.criteria.classical import Gaussian, Wald
@@ -13,15 +13,17 @@ from elhelpers.procedure import Procedure
 __all__ = ["Criterion", "ScoreCriterion", "SmallSample", "criteria", "criterion"]
 
 
-def criterion(batch: Batch, procedure: Procedure, tested: Bools) -> Criterion:
-    """Build the criterion for hypotheses on the `tested` (d,) parameters."""
+def criterion(
+    batch: Batch, procedure: Procedure, tested: Bools, values: Floats | None = None
+) -> Criterion:
+    """Build the criterion for hypotheses on the `tested` (d,) parameters, or for one's `values`."""
     if procedure.statistic == "wald":
         return Wald(batch, procedure, tested)
     if procedure.statistic == "gaussian":
         return Gaussian(batch, procedure, tested)
     if procedure.law == "signflip":
         return SignFlips(batch, procedure, tested)
-    plain = ScoreCriterion(batch, procedure, tested)
+    plain = ScoreCriterion(batch, procedure, tested, values if tested.all() else None)
     default = (procedure.statistic, procedure.method, procedure.law) == ("capped", "ls", "leverage")
     if default and too_few_rows(plain).any():
         return SmallSample(plain)

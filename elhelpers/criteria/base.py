@@ -15,6 +15,9 @@ from elhelpers.linalg import inner, norm, orthonormalise
 from elhelpers.procedure import Procedure
 from elhelpers.scores import Scores
 
+#: A fall of the least capping weight by this factor shows that the model has degenerated.
+DEGENERATE = 1e-3
+
 
 @dataclass(frozen=True)
 class Root:
@@ -56,7 +59,12 @@ class Criterion(ABC):
 
     @cached_property
     def root(self) -> Root:
-        """The estimate that the confidence sets surround."""
+        """The point that the confidence sets surround."""
+        return self.estimate
+
+    @cached_property
+    def estimate(self) -> Root:
+        """The LS or LAD fit to the sample."""
         fit = self.batch.estimates(self.procedure.method)
         if not self.procedure.imputed:
             return Root(fit.beta, fit.converged)
@@ -73,6 +81,15 @@ class Criterion(ABC):
         """Whether each problem's fit is perfect."""
         return perfect(self.batch, self.procedure.method)
 
+    def least_weight(self, which: Ints, beta: Floats) -> Floats:
+        """Return the smallest capping weight. It is tiny where the model is a spike at one row."""
+        result = np.ones(len(beta))
+        if self.scores.cap is not None:
+            for part in blocks(len(beta), self.sample.rows):
+                weights = self.scores.parts(which[part], beta[part])[2]
+                result[part] = np.where(weights == 0, 1, weights).min(axis=1)
+        return result
+
     def reported(self, beta: Floats, value: Floats) -> Floats:
         """Return the statistic to show users, given a single problem's `value` at `beta`."""
         return value
@@ -80,6 +97,11 @@ class Criterion(ABC):
     @cached_property
     def law(self) -> Law:
         """The reference law of the statistic."""
+        return self.limit_law
+
+    @property
+    def limit_law(self) -> Law:
+        """The chi-square law, or the F law on the observed rows if that was asked for."""
         if self.procedure.law == "f":
             return f_law(self.df, self.batch.complete.counts, self.tested.size)
         return ChiSquare(self.df, len(self.batch))
@@ -133,7 +155,8 @@ class Criterion(ABC):
             sample = self.sample.take(which[part]).holding(self.tested, beta[part])
             fitted = sample.model.value(sample.x, origin[part])
             sample = replace(sample, y=fitted, weight=np.sqrt(self.root_weights[which[part]]))
-            beta[part] = least_squares(sample, beta[part], 1 if sample.model.linear else 5).beta
+            iterations = 1 if sample.model.linear else 20
+            beta[part] = least_squares(sample, beta[part], iterations, 0.02).beta
         return beta
 
 

@@ -9,87 +9,121 @@ from scipy import special
 from elhelpers.arrays import Bools, Floats, Ints
 from elhelpers.batch import Batch
 from elhelpers.calibration import Flipped, Law, bootstrap, leverage_law, sign_flip_pvalue
-from elhelpers.criteria.base import Criterion, Root
+from elhelpers.criteria.base import DEGENERATE, Criterion, Root
 from elhelpers.estimators import ESTIMATORS
-from elhelpers.linalg import inner, orthonormalise
+from elhelpers.estimators.outcome import identified
+from elhelpers.linalg import orthonormalise
 from elhelpers.minimise import descend
 from elhelpers.procedure import Procedure
+from elhelpers.support import Support, score_bases, support
 
 
 class ScoreCriterion(Criterion):
-    """Exact, adjusted or capped EL, or the quadratic approximation."""
+    """Exact, adjusted or capped EL, or the quadratic approximation.
 
-    def __init__(self, batch: Batch, procedure: Procedure, tested: Bools) -> None:
+    `whole` is the hypothesis (d,), if there is just one and it fixes every parameter.
+    """
+
+    def __init__(
+        self, batch: Batch, procedure: Procedure, tested: Bools, whole: Floats | None = None
+    ) -> None:
         super().__init__(batch, procedure, tested)
+        self.whole = whole
         self.smooth = procedure.method == "ls"
         self.counts = self.sample.counts
         if procedure.statistic == "capped":
-            self.scores = self.scores.capped(batch.estimates(procedure.method).beta)
+            self.scores = self.scores.capped()
 
     def _evaluate(self, which: Ints, beta: Floats) -> Floats:
-        return self.procedure.of_scores(self.scores(which, beta), self.counts[which])
+        scores = self.scores(which, beta)
+        value = self.procedure.of_scores(scores, self.counts[which])
+        # Where every gradient has underflowed, a statistic of 0 is no agreement with the data.
+        if (zero := np.flatnonzero(value == 0)).size:
+            value[zero[~scores[zero].any(axis=(1, 2))]] = np.nan
+        return value
 
     @cached_property
     def root(self) -> Root:
-        """Solve the capped equations by refitting with their weights, then by Newton's method."""
-        plain = Criterion.root.func(self)
         if self.scores.cap is None:
-            return plain
-        method, which = self.procedure.method, self.everyone
-        beta, best = plain.beta, plain.beta.copy()
+            return self.estimate
+        return self._capped_root(self.everyone)
+
+    def _capped_root(self, which: Ints) -> Root:
+        """Solve the capped equations from the estimate, or failing that from the fit's start."""
+        plain = self.estimate
+        first = self._solve(which, plain.beta[which])
+        beta, solved = first.beta, first.found
+        if (again := np.flatnonzero(~solved)).size:
+            second = self._solve(which[again], self.batch.start[which[again]])
+            beta[again[second.found]], solved[again] = second.beta[second.found], second.found
+        # A fit on a bound solves no equations, yet it is the right centre.
+        return Root(beta, plain.found[which] | (solved & ~super().fit_failed[which]))
+
+    def _solve(self, which: Ints, beta: Floats) -> Root:
+        """Refit a few times with the capping weights. For LS, finish by Newton's method."""
+        method, sample, best = self.procedure.method, self.sample.take(which), beta.copy()
         least = np.nan_to_num(self(which, beta), nan=np.inf)
         for _ in range(4):
             weights = self.scores.parts(which, beta)[2]
-            sample = replace(self.sample, weight=np.sqrt(weights) if method == "ls" else weights)
-            beta = ESTIMATORS[method](sample, beta, 30).beta
-            value = self(which, beta)
+            weighted = replace(sample, weight=np.sqrt(weights) if method == "ls" else weights)
+            fit = ESTIMATORS[method](weighted, beta, 30)
+            beta, value = fit.beta, self(which, fit.beta)
             # A step function's smallest value is luck; the latest refit is the better root.
             better = value < (least if method == "ls" else np.inf)
             best[better], least[better] = beta[better], value[better]
         if method == "lad":
-            return Root(best, plain.found)
-        polished = descend(self, which, best, np.ones_like(self.tested), 1e-12)
-        solved = (polished.value < 1e-6) & ~super().fit_failed
-        return Root(polished.beta, plain.found | solved)
+            solved = fit.converged & (least < np.inf)
+        else:
+            polished = descend(self, which, best, np.ones_like(self.tested), 1e-12)
+            best, solved = polished.beta, polished.value < 1e-6
+        # Gradients that have vanished solve the equations too.
+        solved &= identified(orthonormalise(sample.linearise(best)[1])[1])
+        return Root(best, solved & (self.least_weight(which, best) > DEGENERATE))
 
     @cached_property
-    def design(self) -> tuple[Floats, Floats]:
-        """How many rows (B,) in effect carry the tested score, and their other leverage (B,).
+    def support(self) -> Support:
+        """The rows that carry the tested score, at the estimate.
 
-        With h_i the leverage of row i on the tested parameters once the others are projected
-        out, the effective number of rows is df^2 / sum h_i^2.
+        An estimate that has run away leaves fewer rows than capping assures. There they are
+        counted at the hypothesis if it fixes every parameter, and otherwise at the capped root.
+        Reconstituted scores are built from that estimate, so for them the low count stands.
         """
-        beta = self.batch.estimates(self.procedure.method).beta
+        beta = self.batch.estimates(self.procedure.method).beta.copy()
+        found = self._support(beta)
+        if self.scores.cap is None or self.sample.model.linear or self.procedure.imputed:
+            return found
+        lost = np.flatnonzero(found.rows < 0.8 * self.assured_rows)
+        if not lost.size:
+            return found
+        beta[lost] = self._capped_root(lost).beta if self.whole is None else self.whole
+        return self._support(beta)
+
+    @property
+    def assured_rows(self) -> Floats:
+        """The effective rows (B,) that there are at least, wherever the cap is met."""
+        cap = np.ones((1, 1)) if self.scores.cap is None else self.scores.cap
+        return self.df / cap.max(axis=1)
+
+    def _support(self, beta: Floats) -> Support:
         with np.errstate(all="ignore"):
             _, gradient, weights = self.scores.parts(self.everyone, beta)
-            instruments, efficient = self._efficient(gradient, weights)
+            whole, own = score_bases(gradient, weights, self.tested)
             if self.procedure.imputed:
-                instruments = orthonormalise(instruments * self.batch.weights[:, None])[0]
-                efficient = orthonormalise(efficient * self.batch.weights[:, None])[0]
-            own, whole = np.square(efficient).sum(axis=1), np.square(instruments).sum(axis=1)
-            rows = own.sum(axis=1) ** 2 / np.vecdot(own, own)
-            return np.nan_to_num(rows), np.nan_to_num(np.vecdot(own, whole - own) / self.df)
-
-    def _efficient(self, gradient: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Return bases of the weighted gradients, and of their part blind to the nuisance."""
-        q = orthonormalise(gradient * weights[:, None])[0]
-        if self.tested.all():
-            return q, q
-        order = np.argsort(self.tested, kind="stable")
-        rotation = orthonormalise(inner(gradient[:, order], q))[0]
-        return q, rotation[:, -self.df :] @ q
+                inverse_propensity = self.batch.weights[:, None]
+                whole, own = (orthonormalise(q * inverse_propensity)[0] for q in (whole, own))
+            return support(whole, own, self.batch.complete.counts)
 
     @cached_property
     def law(self) -> Law:
         procedure = self.procedure
         if procedure.law == "leverage":
-            return leverage_law(self.df, *self.design, procedure.method)
+            return leverage_law(self.df, self.support, procedure.method)
         if procedure.law != "bootstrap":
-            return Criterion.law.func(self)
+            return self.limit_law
         # To first order a profiled statistic is the plain statistic of the efficient scores.
         residual, gradient, weights = self.scores.parts(self.everyone, self.root.beta)
         psi = self.scores.psi(self.everyone, residual)
-        scores = self._efficient(gradient, weights)[1] * psi[:, None]
+        scores = score_bases(gradient, weights, self.tested)[1] * psi[:, None]
         rng = np.random.default_rng(procedure.seed)
         return bootstrap(scores, self.counts, procedure.of_scores, procedure.draws, rng)
 

@@ -6,21 +6,30 @@ from functools import cached_property
 import numpy as np
 
 from elhelpers.arrays import Bools, Floats, Ints
-from elhelpers.calibration import Law, hull_failure
+from elhelpers.calibration import Law
+from elhelpers.capping import leverage_cap
 from elhelpers.criteria.base import Criterion, Root
 from elhelpers.criteria.classical import Gaussian
 from elhelpers.criteria.score import ScoreCriterion
+from elhelpers.support import hull_failure
 
 
 def too_few_rows(plain: ScoreCriterion) -> Bools:
     """Whether the hull would miss the truth in more than 4% of samples like each of these.
 
     EL rejects whenever it does, so no calibration could then reach 95%. The line falls at 5.6
-    effective rows for one parameter, 8.8 for two and 11.6 for three.
+    effective rows for one parameter, 8.8 for two and 11.6 for three. Capping alone assures
+    df / cap rows. Where neither a rare dummy nor a linear model's design explains fewer, the fit
+    is degenerate, which is no ground for an F test.
     """
-    tested = hull_failure(plain.design[0], plain.df)
-    whole = hull_failure(plain.batch.complete.counts, plain.tested.size)
-    return np.maximum(tested, whole) > 0.04
+    support, assured, d = plain.support, plain.assured_rows, plain.tested.size
+    rare_dummy = assured < 0.99 * plain.df / leverage_cap(plain.counts, d)
+    structural = rare_dummy | plain.sample.model.linear
+    rows = np.where(structural, support.rows, np.maximum(support.rows, assured))
+    whole = hull_failure(plain.batch.complete.counts, d)
+    return (
+        np.max([hull_failure(rows, plain.df), whole, support.lopsided * structural], axis=0) > 0.04
+    )
 
 
 class SmallSample(Criterion):
@@ -41,6 +50,9 @@ class SmallSample(Criterion):
         result[small] = self.classical(which[small], beta[small])
         result[~small] = self.plain(which[~small], beta[~small])
         return result
+
+    def least_weight(self, which: Ints, beta: Floats) -> Floats:
+        return np.where(self.small[which], 1, self.plain.least_weight(which, beta))
 
     @cached_property
     def root(self) -> Root:

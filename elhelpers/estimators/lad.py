@@ -1,5 +1,7 @@
 """Least absolute deviations: exact linearised problems inside a trust region."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from elhelpers.arrays import Bools, Floats, Ints, blocks
@@ -14,6 +16,44 @@ PROMISE = 1e-10
 
 def least_absolute_deviations(sample: Sample, start: Floats, iterations: int = 200) -> Estimates:
     """Minimise each problem's sum of absolute weighted residuals, from `start` (B, d).
+
+    A residual far beyond the rest matters by its sign alone, but in the sum it would hide them
+    in rounding error. Such responses are pulled in, and the problem is solved again.
+    """
+    fit = _descend(sample, start, iterations)
+    with np.errstate(all="ignore"):
+        live = np.flatnonzero(np.isfinite(fit.objective))
+        reach = np.full(len(fit.beta), np.inf)
+        for _ in range(20):
+            here = sample.take(live)
+            fitted = here.model.value(here.x, fit.beta[live])
+            size = np.abs(here.y - fitted) * here.weight
+            fit.objective[live] = size.sum(axis=1)
+            typical = _median(size + 1e-9 * np.abs(here.y) * here.weight, here.counts)
+            far = (np.minimum(size.max(axis=1), reach[live]) > 1e6 * typical) & (typical > 0)
+            if not far.any():
+                break
+            live, here, fitted = live[far], here.take(far), fitted[far]
+            reach[live] = 1e5 * typical[far]
+            slack = reach[live, None] / here.weight
+            nearer = replace(here, y=np.clip(here.y, fitted - slack, fitted + slack))
+            again = _descend(nearer, fit.beta[live], iterations)
+            fit.beta[live], fit.status[live] = again.beta, again.status
+            # If the fit has come near a response that was moved, the move mattered: go round again.
+            moved = np.abs(here.model.value(here.x, again.beta) - fitted) > slack / 2
+            reach[live[moved.any(axis=1)]] = np.inf
+        else:
+            fit.status[live] = Status.ITERATION_LIMIT
+    return fit
+
+
+def _median(size: Floats, counts: Floats) -> Floats:
+    """Return the middle of the largest `counts` entries in each row."""
+    return np.sort(size)[np.arange(len(size)), -1 - counts.astype(int) // 2]
+
+
+def _descend(sample: Sample, start: Floats, iterations: int) -> Estimates:
+    """Solve linearised problems until none promises a gain.
 
     The minimum of a nonlinear problem need not be a vertex of its linearisation, so full steps
     can jump across it for ever. The trust region, a box, shrinks until they do not.

@@ -11,7 +11,9 @@ from elhelpers.sample import Sample
 OFFSET = 1e-8
 
 
-def least_squares(sample: Sample, start: Floats, iterations: int = 200) -> Estimates:
+def least_squares(
+    sample: Sample, start: Floats, iterations: int = 200, tolerance: float = OFFSET
+) -> Estimates:
     """Minimise each problem's sum of squared weighted residuals, from `start` (B, d)."""
     with np.errstate(all="ignore"):
         beta = np.clip(start, sample.lower, sample.upper)
@@ -30,7 +32,9 @@ def least_squares(sample: Sample, start: Floats, iterations: int = 200) -> Estim
             size = np.sqrt(total[live])
             stalled = damping[live] > 1e15
             # Numerical derivatives can stall just short of the usual tolerance.
-            done = offset <= np.where(stalled, 1e-6, OFFSET) * size + rounding[live]
+            done = (
+                offset <= np.where(stalled, max(1e-6, tolerance), tolerance) * size + rounding[live]
+            )
             status[live[stalled]] = Status.STALLED
             status[live[done]] = Status.CONVERGED
             go = ~(done | stalled)

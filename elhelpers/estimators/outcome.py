@@ -39,7 +39,7 @@ class Estimates:
 
 def identified(r: Floats) -> Bools:
     """Whether the gradients, given by their triangular factor, are linearly independent."""
-    return (independence(r) > IDENTIFIED).all(axis=1)
+    return independence(r).min(axis=1) > IDENTIFIED
 
 
 def keeps_influence(new: Floats, old: Floats) -> Bools:
@@ -47,4 +47,4 @@ def keeps_influence(new: Floats, old: Floats) -> Bools:
 
     Such a step lands on a plateau, such as exp(-1000 x), from which no search returns.
     """
-    return (new >= 1e-3 * old).all(axis=1) & np.isfinite(new).all(axis=1)
+    return np.logical_and.reduce((new >= 1e-3 * old) & np.isfinite(new), axis=1)

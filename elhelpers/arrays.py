@@ -26,6 +26,15 @@ Ints = NDArray[np.intp]
 BLOCK = 2**15
 
 
+def keep_heap() -> None:
+    """Stop glibc from handing each block's temporaries back to the system, only to ask again.
+
+    It keeps about twice as much free memory as the largest allocation freed so far, up to 32 MB.
+    The array made here is never touched, so it costs nothing, on any system.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 def take(array: NDArray, which: Ints | Bools | slice) -> NDArray:
     """Select problems, leaving shared data shared."""
     return array if len(array) == 1 else array[which]

@@ -152,12 +152,12 @@ class Design:
 
     @cached_property
     def true_mean(self) -> float:
-        """The mean of the response: `mean`, or that of the regression function by quadrature."""
+        """The mean of the response. Unless `mean` gives it, it is found by quadrature."""
         if self.mean is not None:
             return self.mean
         if not hasattr(self.covariates, "pdf") or not isinstance(self.errors, str):
             raise ValueError("Give this design's true mean of the response, as Design(mean=...).")
-        return float(expectation(self.covariates, lambda x: self.truth(x)[0, 0]))
+        return float(expectation(self.covariates, lambda x: self.truth(x)[0]))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Bools]:
         """Draw `count` data sets: covariates (B, p, n), all responses, and which are observed."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,28 +86,30 @@ def checked(name: str, function: Callable[[Floats], Any], x: Floats, exact: bool
     return np.broadcast_to(values, size)
 
 
-def expectation(law: Any, function: Callable[[Floats], Any]) -> Floats:
-    """Integrate a function of covariates (1, 1, 1) against a frozen distribution's density."""
-    from scipy.integrate import quad_vec
+def expectation(law: Any, function: Callable[[Floats], Floats]) -> Floats:
+    """Integrate a function from covariates (1, 1, n) to values (..., n) against a density."""
+    from scipy.integrate import cubature
+
+    def integrand(t: Floats) -> Floats:
+        return np.moveaxis(function(t.T[None].copy()) * law.pdf(t[:, 0]), -1, 0)
 
     tails = np.array([1e-40, 1e-20, 1e-10, 1e-5, 1e-2])
     knots = np.unique([*law.ppf(tails), law.median(), *law.isf(tails)])
-    value, _, report = quad_vec(
-        lambda t: function(np.full((1, 1, 1), t)) * law.pdf(t),
-        knots[0],
-        knots[-1],
-        epsrel=1e-7,
-        points=knots[1:-1],
-        full_output=True,
-    )
+    with np.errstate(all="ignore"):
+        # An integral that is 0 by symmetry has no relative error, so the largest sets a floor.
+        floor = 1e-10 * np.abs(integrand(law.ppf([[0.1], [0.4], [0.8]]))).max()
+        floor *= law.ppf(0.8) - law.ppf(0.1)
+        pieces = [
+            cubature(integrand, [a], [b], rtol=1e-8, atol=floor, max_subdivisions=300)
+            for a, b in pairwise(knots)
+        ]
     # The range stops short of infinity, so even a divergent integral gets a value. It shows by
     # how much of that value comes from the farthest tails.
-    starts, stops = report.intervals.T
-    sizes = np.abs(report.integrals).reshape(len(starts), -1)
-    far = (stops <= law.ppf(tails[1])) | (starts >= law.isf(tails[1]))
-    settled = (sizes[far].sum(axis=0) <= 0.01 * sizes.sum(axis=0)).all()
-    if np.isfinite(value).all() and settled and report.status in (0, 2):  # 2: down to rounding
-        return np.asarray(value)
+    values = np.array([piece.estimate for piece in pieces])
+    far = (knots[1:] <= law.ppf(tails[1])) | (knots[:-1] >= law.isf(tails[1]))
+    settled = np.all(np.abs(values[far]).sum(axis=0) <= 0.01 * np.abs(values).sum(axis=0))
+    if np.isfinite(values).all() and settled and all(p.status == "converged" for p in pieces):
+        return values.sum(axis=0)
     raise ValueError(
         "An expectation over the covariates is infinite, or could not be computed. Use covariates "
         "with lighter tails, or give simulate `methods` that need no population values."

@@ -55,8 +55,8 @@ def orthonormalise(vectors: Floats) -> tuple[Floats, Floats]:
 def norm(vectors: Floats) -> Floats:
     """Return Euclidean lengths along the last axis, where squares overflow or underflow too."""
     length = np.sqrt(np.vecdot(vectors, vectors))
-    extreme = (length > 1e150) | (length < 1e-150)
-    if extreme.any():
+    if length.size and not 1e-150 <= length.min() <= length.max() <= 1e150:
+        extreme = (length > 1e150) | (length < 1e-150)
         length[extreme] = np.hypot.reduce(vectors[extreme], axis=-1, initial=0.0)
     return length
 

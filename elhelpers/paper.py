@@ -65,9 +65,8 @@ def population(design: Design) -> dict[str, Floats]:
 
     def integrand(x: Floats) -> Floats:
         gradient = design.model.linearise(x, design.beta[None])[1][0]
-        spread = design.scale * float(np.squeeze(law.spread(x)))
-        outer = design.chance(x)[0, 0] * gradient * gradient.T
-        return np.multiply.outer([1, spread**2 / design.scale**2, design.scale / spread], outer)
+        outer, spread = design.chance(x) * gradient * gradient[:, None], law.spread(x)
+        return np.array([outer, outer * spread**2, outer / spread])
 
     a, b, h = expectation(design.covariates, integrand)
     values = {"A": a}

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from elhelpers import paper
-from elhelpers.arrays import Floats, Ints, blocks
+from elhelpers.arrays import Floats, Ints, blocks, keep_heap
 from elhelpers.batch import Batch
 from elhelpers.designs import Design
 from elhelpers.estimators import ESTIMATORS, Estimates
@@ -41,7 +41,8 @@ class Study:
     records : DataFrame
         A row for each replication: the ends of intervals, and whatever `record` returned.
     design : Design
-    replications, seed : int
+    replications : int
+    seed : int
     """
 
     coverage: pd.DataFrame
@@ -81,6 +82,7 @@ class _Job:
 
     def run(self, part: slice) -> _Chunk:
         """Draw and analyse the replications in `part`."""
+        keep_heap()
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(part.start,)))
         batch = self.design.batch(rng, part.stop - part.start)
         seed = int(rng.integers(2**63))

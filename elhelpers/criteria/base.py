@@ -162,7 +162,8 @@ class Criterion(ABC):
 
 def perfect(batch: Batch, method: str) -> Bools:
     """Whether each fit leaves only rounding error, from which nothing can be inferred."""
-    sample = batch.complete
+    y, objective = batch.complete.y, batch.estimates(method).objective
     with np.errstate(all="ignore"):
-        residual = sample.linearise(batch.estimates(method).beta)[0]
-        return norm(residual) <= 200 * EPS * norm(sample.y)
+        if method == "ls":
+            return np.sqrt(objective) <= 200 * EPS * norm(y)
+        return objective <= 200 * EPS * np.abs(y).sum(axis=1)

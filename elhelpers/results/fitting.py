@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from elhelpers.arrays import keep_heap
 from elhelpers.batch import Batch
 from elhelpers.diagnostics import warn
 from elhelpers.estimators import Estimates, least_absolute_deviations, least_squares
@@ -72,6 +73,7 @@ def fit(
     given = prepare(model, data, x=x, y=y, start=start, bounds=bounds, observed=observed)
     n, d = given.y.size, given.start.size
     require_memory(working_memory(n, len(given.x), d), f"A fit of {d} parameters to {n:,} rows")
+    keep_heap()
     batch = Batch(
         given.model,
         given.x[None],

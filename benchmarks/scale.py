@@ -1,0 +1,102 @@
+"""Many rows and many workers. Jobs that report memory run in a process of their own."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import elhelpers as el
+from benchmarks.measure import Row, best_of, in_fresh_process, peak_gigabytes
+
+
+def million_rows() -> Iterator[Row]:
+    """Time LS, LAD, reconstitution and an exact EL test, on the two-compartment model."""
+    small, large = (_apart(f"analyse({n})") for n in (100_000, 1_000_000))
+    ratio = large["seconds"] / small["seconds"]
+    yield Row(
+        "1,000,000 rows: LS, LAD, reconstitution, EL test",
+        f"{large['seconds']:.1f} s and {large['memory']:.2f} GB; {ratio:.0f} times 100,000 rows",
+        "15 s, 1 GB, 15 times",
+        large["seconds"] < 15 and large["memory"] < 1 and ratio <= 15,
+        small["right"] and large["right"],
+    )
+
+
+def three_covariates() -> Iterator[Row]:
+    """Time the kernel propensity with its default bandwidth, and see how the time grows."""
+    small, large = (_apart(f"smooth({n})") for n in (100_000, 400_000))
+    power = math.log(large["seconds"] / small["seconds"], 4)
+    yield Row(
+        "Kernel propensity, 3 covariates, 100,000 rows",
+        f"{small['seconds']:.1f} s and {small['memory']:.2f} GB; time grows as n^{power:.1f}",
+        "1 GB",
+        small["memory"] < 1,
+        small["right"] and large["right"],
+    )
+
+
+def lazy_import() -> Iterator[Row]:
+    """Time the import, and list the heavy packages that it loads."""
+    seconds, heavy = in_fresh_process(
+        "import json, sys, time; start = time.perf_counter(); import elhelpers\n"
+        "heavy = [name for name in ('sympy', 'matplotlib', 'statsmodels') if name in sys.modules]\n"
+        "print(json.dumps([time.perf_counter() - start, heavy]))"
+    )
+    measured = f"{seconds:.1f} s; loads {', '.join(heavy) or 'none of them'}"
+    yield Row("`import elhelpers`", measured, "no SymPy, Matplotlib or statsmodels", not heavy)
+
+
+def two_workers() -> Iterator[Row]:
+    """Time a long study on one worker and on two. The first run on two starts the workers."""
+    study = partial(el.simulate, el.designs.two_compartment(), 40_000)
+    one, serial = best_of(2, study)
+    cold, _ = best_of(1, partial(study, n_jobs=2))
+    two, parallel = best_of(2, partial(study, n_jobs=2))
+    yield Row(
+        "40,000 replications on two workers",
+        f"{two:.1f} s against {one:.1f} s: {one / two:.2f} times ({one / cold:.2f} with start-up)",
+        "1.7 times",
+        one / two >= 1.7,
+        serial.coverage.equals(parallel.coverage) and serial.estimates.equals(parallel.estimates),
+    )
+
+
+def analyse(n: int) -> None:
+    """Analyse n rows, and check the estimates against the truth."""
+    design = el.designs.two_compartment(n)
+    fit = partial(el.fit, "y ~ " + design.model.description, start={"b1": 0.8, "b2": 2})
+    data = design.sample()
+    fit(data[:1000])  # loads SymPy
+
+    def work() -> bool:
+        ls, lad = fit(data), fit(data, method="lad")
+        mean = ls.impute()["reconstituted"].mean()
+        test = ls.test(design.beta, statistic="el", imputed=True)
+        found, truth = [*ls.params, *lad.params, mean], [1, 1.5, 1, 1.5, data["y_complete"].mean()]
+        finished = ls.converged and lad.converged and test.converged
+        return finished and np.allclose(found, truth, atol=20 / n**0.5)
+
+    # Among so many rows, an outlying one may have no observed neighbour.
+    warnings.filterwarnings("ignore", "The propensity is 0")
+    _report(*best_of(2, work))
+
+
+def smooth(n: int) -> None:
+    """Estimate n propensities, and check them against the true ones."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1, 3, n))
+    chance = 1 / (1 + np.exp(-1 - x[:, 0]))
+    estimate = partial(el.KernelPropensity().estimate, x, rng.random(n) < chance, ("u", "v", "w"))
+    seconds, found = best_of(2, estimate)
+    _report(seconds, np.median(np.abs(found - chance)) < 0.05)
+
+
+def _report(seconds: float, right: bool) -> None:
+    print(json.dumps({"seconds": seconds, "memory": peak_gigabytes(), "right": bool(right)}))
+
+
+def _apart(call: str) -> dict:
+    return in_fresh_process(f"from benchmarks import scale; scale.{call}")

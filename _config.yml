@@ -49,4 +49,5 @@ sphinx:
     autodoc_typehints: none
     napoleon_google_docstring: false
     napoleon_use_ivar: true
+    napoleon_use_param: false # parameters that share a description share a line
     napoleon_use_rtype: false

@@ -25,7 +25,8 @@ class Batch:
     observed : (B, n) array of bool
     start : (B, d) array
         Where the fits start. In a simulation, the true parameter.
-    lower, upper : (d,) array
+    lower : (d,) array
+    upper : (d,) array
     smoother : Propensity
         How the probability of a response is estimated.
     """

@@ -29,8 +29,10 @@ class Model(ABC):
 
     Attributes
     ----------
-    parameters, covariates : tuple of str
-        Names, in the order of the arrays' second axes.
+    parameters : tuple of str
+        Names, in the order of the second axis of `beta`.
+    covariates : tuple of str
+        Names, in the order of the second axis of `x`.
     description : str
         The function in one line.
     linear : bool

@@ -39,8 +39,9 @@ class Propensity(Protocol):
 class KernelPropensity:
     """The paper's kernel estimate: the share of observed responses among nearby rows.
 
-    At row i it is sum_j delta_j K_ij / max(1, sum_j K_ij), where K_ij = 0.75 max(0, 1 - |u|^2),
-    u = (x_j - x_i) / h, and the sums include j = i. If no response is missing, it is exactly 1.
+    At row i it is ``sum_j delta_j K_ij / max(1, sum_j K_ij)``, where the sums include j = i,
+    ``K_ij = 0.75 max(0, 1 - |u|^2)`` and ``u = (x_j - x_i) / h``. If no response is missing, it
+    is exactly 1.
 
     Parameters
     ----------

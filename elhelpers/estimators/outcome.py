@@ -25,7 +25,7 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Estimates:
-    """The last parameters (B, d) of each problem, their objective, and why the search stopped."""
+    """Each problem's last `beta` (B, d), its `objective`, and the `status` of its search."""
 
     beta: Floats
     objective: Floats

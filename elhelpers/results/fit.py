@@ -49,7 +49,8 @@ class Fit:
     method : {"ls", "lad"}
     response : str
         The response's name.
-    n_observed, n_missing : int
+    n_observed : int
+    n_missing : int
     warnings : tuple of str
         What `fit` warned of.
     index : Index

@@ -28,8 +28,10 @@ class Region:
     ----------
     names : tuple of str
         The parameters on the horizontal and vertical axes.
-    x, y : array
-        The grid along each axis.
+    x : array
+        The grid along the horizontal axis.
+    y : array
+        The grid along the vertical axis.
     statistic : (len(y), len(x)) array
         The profile statistic, and NaN at points that were not needed or are outside the model's
         domain. For sign flips, the chi-square quantile of the p-value.
@@ -63,7 +65,7 @@ class Region:
 
     @property
     def area(self) -> float:
-        """The area within the window, by counting points: too small if `truncated`."""
+        """The area within the window, by counting points. It is too small if `truncated`."""
         if not self.converged and not self.inside.any():
             return np.nan
         return float(np.trapezoid(np.trapezoid(self.inside.astype(float), self.x), self.y))

@@ -112,6 +112,6 @@ def _run_r(batches: list[Batch]) -> tuple[float, Floats]:
         data, results = Path(folder, "data"), Path(folder, "results")
         np.stack([x, y]).tofile(data)
         arguments = [Path(__file__).with_suffix(".R"), data, len(x), ROWS, results]
-        subprocess.run(["Rscript", *map(str, arguments)], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(["Rscript", *map(str, arguments)], check=True, capture_output=True)
         values = np.fromfile(results)
     return values[0], values[1:].reshape(-1, 3).T

@@ -13,7 +13,7 @@ from elhelpers.criteria.mean import mean_criterion
 from elhelpers.designs import Design
 from elhelpers.intervals import intervals
 from elhelpers.names import unknown_name
-from elhelpers.procedure import Procedure
+from elhelpers.procedure import Procedure, check_count
 from elhelpers.profile import judge
 
 
@@ -71,6 +71,51 @@ class JointTest(_Options):
         test = criterion(batch, self.procedure(seed), np.ones(beta.size, dtype=bool), beta)
         value, failed = judge(test, np.tile(beta, (len(batch), 1)))
         return Outcome(value <= test.law.critical(alpha), failed)
+
+
+@dataclass(frozen=True)
+class RegionSize(_Options):
+    """The coverage of `JointTest`, and the size of all that it accepts within a `window`.
+
+    The study's records keep each ``size``: a length, an area or a volume. The keyword arguments
+    are those of `JointTest`, without ``at``.
+
+    Parameters
+    ----------
+    window : sequence of (low, high)
+        A range for each parameter, in order.
+    points : int
+        The quasi-random values tested in each data set. They crowd around the true value, with
+        weights to match, so that small regions are measured as well as large ones.
+    """
+
+    window: Sequence[Sequence[float]]
+    points: int = 1000
+
+    def __call__(self, design: Design, batch: Batch, alpha: float, seed: int) -> Outcome:
+        beta = design.beta
+        test = criterion(batch, self.procedure(seed), np.ones(beta.size, dtype=bool), beta)
+        value, failed = judge(test, np.tile(beta, (len(batch), 1)))
+        critical, (points, volumes) = test.law.critical(alpha), self._grid(beta)
+        size = [
+            volumes[test(np.full(len(points), k), points) <= critical[k]].sum()
+            for k in range(len(batch))
+        ]
+        return Outcome(value <= critical, failed, {"size": np.where(failed, np.nan, size)})
+
+    def _grid(self, centre: Floats) -> tuple[Floats, Floats]:
+        """Return points from a truncated Cauchy law, and the volume that each stands for."""
+        from scipy.stats import qmc
+
+        check_count("points", self.points, 10)
+        box = np.array(self.window, dtype=float)
+        if box.shape != (centre.size, 2) or not (np.diff(box) > 0).all() or np.isinf(box).any():
+            raise ValueError(f"window needs a finite (low, high) for each parameter: {self.window}")
+        scale = (box[:, 1] - box[:, 0]) / 16
+        low, high = np.arctan((box.T - centre) / scale)
+        angle = low + (high - low) * qmc.Halton(centre.size, rng=0).random(self.points)
+        stretch = scale * (high - low) / np.cos(angle) ** 2
+        return centre + scale * np.tan(angle), stretch.prod(axis=1) / self.points
 
 
 @dataclass(frozen=True)

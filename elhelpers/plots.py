@@ -118,7 +118,8 @@ def region(
         sides: dict[str, Any] = {"<": np.s_[:, 0], ">": np.s_[:, -1], "v": 0, "^": -1}
         for marker, side in sides.items():
             cut = np.flatnonzero(inside[side])[:: max(1, result.x.size // 15)]
-            ax.plot(x[side][cut], y[side][cut], marker, color=color, clip_on=False)
+            if cut.size:  # An empty line that is not clipped would upset the layout.
+                ax.plot(x[side][cut], y[side][cut], marker, color=color, clip_on=False)
     return _finish(ax, *result.names)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from elhelpers.arrays import Bools, Floats, Ints, blocks
 from elhelpers.criteria import Criterion
-from elhelpers.estimators import ESTIMATORS
+from elhelpers.estimators import REFITS
 from elhelpers.minimise import Minimum, descend, finite_axes, scatter, try_steps
 
 
@@ -43,9 +43,11 @@ def search(
     refit = _refit(criterion, which, beta)
     if not criterion.smooth:
         spreads = (1.0, 0.4) if q == 1 else (1.0, 0.5, 0.5, 0.25)
-        for start in (refit, beta):
-            near = scatter(criterion, which, start, free, spreads, 24 * q - 12, enough[rest])
-            best.improve(rest, try_steps(criterion, which, near.beta, free, enough[rest]))
+        twice, limit = np.tile(which, 2), np.tile(enough[rest], 2)
+        near = scatter(criterion, twice, np.vstack([refit, beta]), free, spreads, 12 * q, limit)
+        ends = try_steps(criterion, twice, near.beta, free, limit)
+        for half in np.split(np.arange(twice.size), 2):
+            best.improve(rest, Minimum(ends.beta[half], ends.value[half], ends.finished[half]))
         return best
 
     frame = finite_axes(criterion, which, beta, free)
@@ -89,5 +91,5 @@ def _refit(criterion: Criterion, which: Ints, beta: Floats) -> Floats:
         weights = criterion.root_weights[which[part]]
         sample = criterion.sample.take(which[part]).holding(criterion.tested, beta[part])
         sample = replace(sample, weight=np.sqrt(weights) if method == "ls" else weights)
-        result[part] = ESTIMATORS[method](sample, beta[part], 20).beta
+        result[part] = REFITS[method](sample, beta[part], 20).beta
     return result

@@ -10,7 +10,7 @@ from elhelpers.arrays import Bools, Floats, Ints
 from elhelpers.batch import Batch
 from elhelpers.calibration import Flipped, Law, bootstrap, leverage_law, sign_flip_pvalue
 from elhelpers.criteria.base import DEGENERATE, Criterion, Root
-from elhelpers.estimators import ESTIMATORS
+from elhelpers.estimators import REFITS
 from elhelpers.estimators.outcome import identified
 from elhelpers.linalg import orthonormalise
 from elhelpers.minimise import descend
@@ -66,7 +66,7 @@ class ScoreCriterion(Criterion):
         for _ in range(4):
             weights = self.scores.parts(which, beta)[2]
             weighted = replace(sample, weight=np.sqrt(weights) if method == "ls" else weights)
-            fit = ESTIMATORS[method](weighted, beta, 30)
+            fit = REFITS[method](weighted, beta, 30)
             beta, value = fit.beta, self(which, fit.beta)
             # A step function's smallest value is luck; the latest refit is the better root.
             better = value < (least if method == "ls" else np.inf)

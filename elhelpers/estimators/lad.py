@@ -7,7 +7,7 @@ import numpy as np
 from elhelpers.arrays import Bools, Floats, Ints, blocks
 from elhelpers.estimators.outcome import EPS, Estimates, Status, identified, keeps_influence
 from elhelpers.estimators.vertex import exchange
-from elhelpers.linalg import combine, orthonormalise
+from elhelpers.linalg import combine, inverse, norm, orthonormalise
 from elhelpers.sample import Sample
 
 #: Converged when the linearised problem promises less than this share of the objective.
@@ -16,6 +16,43 @@ PROMISE = 1e-10
 
 def least_absolute_deviations(sample: Sample, start: Floats, iterations: int = 200) -> Estimates:
     """Minimise each problem's sum of absolute weighted residuals, from `start` (B, d).
+
+    A nonlinear problem can have several minima close together. They lie along an edge on which
+    the objective hardly rises, so where there is one, a second search starts further along it.
+    """
+    fit = nearest_minimum(sample, start, iterations)
+    if sample.model.linear or sample.rows < start.shape[1]:
+        return fit
+    with np.errstate(all="ignore"):
+        beyond = np.empty(fit.beta.shape)
+        for part in blocks(len(beyond), sample.rows):
+            beyond[part] = _along_flat_edge(sample.take(part), fit.beta[part])
+    if (live := np.flatnonzero(fit.converged & np.isfinite(beyond).all(axis=1))).size:
+        again = nearest_minimum(sample.take(live), beyond[live], iterations)
+        better = again.converged & (again.objective < fit.objective[live] * (1 - 10 * PROMISE))
+        won = live[better]
+        fit.beta[won], fit.objective[won] = again.beta[better], again.objective[better]
+    return fit
+
+
+def _along_flat_edge(sample: Sample, beta: Floats) -> Floats:
+    """Go about one standard error along the flattest edge from each minimum; NaN if it is steep."""
+    residual, gradient = sample.linearise(beta)
+    each, size, sign = np.arange(len(beta)), np.abs(residual), np.sign(residual)
+    basis = np.argsort(np.where(sample.weight > 0, size, np.inf))[:, : beta.shape[1]]
+    edges = inverse(gradient[each[:, None], :, basis])
+    sign[each[:, None], basis] = 0
+    pull, length = combine(np.vecdot(gradient, sign[:, None]), edges), norm(edges.mT @ gradient)
+    slope = (1 - np.abs(pull)) / length
+    k = slope.argmin(axis=1)
+    step = 1.2 * _median(size, sample.counts) * np.sign(pull[each, k]) / length[each, k]
+    # One row's change of sign alters a slope by about 1 / sqrt(m).
+    step[slope[each, k] * np.sqrt(sample.counts) > 1] = np.nan
+    return beta + step[:, None] * edges[each, :, k]
+
+
+def nearest_minimum(sample: Sample, start: Floats, iterations: int = 200) -> Estimates:
+    """Descend from `start` to a local minimum.
 
     A residual far beyond the rest matters by its sign alone, but in the sum it would hide them
     in rounding error. Such responses are pulled in, and the problem is solved again.

@@ -96,21 +96,27 @@ class RegionSize(_Options):
         beta = design.beta
         test = criterion(batch, self.procedure(seed), np.ones(beta.size, dtype=bool), beta)
         value, failed = judge(test, np.tile(beta, (len(batch), 1)))
-        critical, (points, volumes) = test.law.critical(alpha), self._grid(beta)
+        critical, (points, volumes) = test.law.critical(alpha), self._grid(design)
         size = [
             volumes[test(np.full(len(points), k), points) <= critical[k]].sum()
             for k in range(len(batch))
         ]
         return Outcome(value <= critical, failed, {"size": np.where(failed, np.nan, size)})
 
-    def _grid(self, centre: Floats) -> tuple[Floats, Floats]:
+    def _grid(self, design: Design) -> tuple[Floats, Floats]:
         """Return points from a truncated Cauchy law, and the volume that each stands for."""
         from scipy.stats import qmc
 
         check_count("points", self.points, 10)
-        box = np.array(self.window, dtype=float)
-        if box.shape != (centre.size, 2) or not (np.diff(box) > 0).all() or np.isinf(box).any():
-            raise ValueError(f"window needs a finite (low, high) for each parameter: {self.window}")
+        centre = design.beta
+        problem = f"window needs a finite (low, high) for each parameter, not {self.window!r}."
+        try:
+            box = np.array(self.window, dtype=float).reshape(centre.size, 2)
+        except (TypeError, ValueError) as error:
+            raise ValueError(problem) from error
+        box = box.clip(*design.limits[:, :, None])
+        if not np.isfinite(box).all() or (np.diff(box) <= 0).any():
+            raise ValueError(problem)
         scale = (box[:, 1] - box[:, 0]) / 16
         low, high = np.arctan((box.T - centre) / scale)
         angle = low + (high - low) * qmc.Halton(centre.size, rng=0).random(self.points)

@@ -38,6 +38,7 @@ def score_bases(gradient: Floats, weights: Floats, tested: Bools) -> list[Floats
     return [q, rotation[:, -tested.sum() :] @ q]
 
 
+@np.errstate(all="ignore")
 def support(whole: Floats, tested: Floats, counts: Floats) -> Support:
     """Measure the support of a score, from the two `score_bases` on `counts` observed rows."""
     total, own = np.square(whole).sum(axis=1), np.square(tested).sum(axis=1)

@@ -1,5 +1,7 @@
 """A study's methods judge each data set as a `Fit` of that data set does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +9,7 @@ from scipy import stats
 
 import elhelpers as el
 from elhelpers.designs import Design
-from elhelpers.methods import Interval, JointTest, MeanInterval
+from elhelpers.methods import Interval, JointTest, MeanInterval, RegionSize
 from tests.results.decay import label
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -108,3 +110,32 @@ def test_invalid_methods_are_refused():
     ]:
         with pytest.raises(ValueError, match=reason):
             el.simulate(DESIGN, 2, methods={"bad": method})
+
+
+def test_the_size_of_a_wald_region_is_that_of_its_ellipse():
+    def ellipse(batch):
+        start = {"a": 5, "b": 0.7}
+        sets = zip(batch.x[:, 0], batch.y, batch.observed, strict=True)
+        fits = [el.fit(DESIGN.model, x=x, y=y, observed=seen, start=start) for x, y, seen in sets]
+        roots = np.sqrt([np.linalg.det(fit.covariance()) for fit in fits])
+        return {"ellipse": np.pi * stats.chi2.ppf(0.95, 2) * roots}
+
+    size = RegionSize([(3, 8), (0.3, 1.2)], 20_000, statistic="wald")
+    methods = {"size": size, "test": JointTest(statistic="wald")}
+    study = el.simulate(DESIGN, 20, methods=methods, record=ellipse)
+    assert_allclose(study.records["size size"], study.records["ellipse"], rtol=0.03)
+    assert study.coverage.loc["size"].equals(study.coverage.loc["test"])
+
+
+@pytest.mark.parametrize(
+    "window", [[(0, 1)], [(1, 0), (0, 1)], [(0, np.inf), (0, 1)], [(0, 1), (0,)], "wide"]
+)
+def test_a_bad_window_is_refused(window):
+    with pytest.raises(ValueError, match="window needs"):
+        el.simulate(DESIGN, 2, methods={"size": RegionSize(window)})
+
+
+def test_a_region_stops_at_the_bounds():
+    bounded = replace(DESIGN, bounds={"a": (4, 6), "b": (0.5, 1)}, scale=1e3)
+    size = RegionSize([(0, 10), (0, 2)], 5000, statistic="quadratic")
+    assert el.simulate(bounded, 9, methods={"m": size}).records["m size"].max() < 1.02

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize
 
 import elhelpers as el
 from elhelpers.estimators import Status, least_absolute_deviations
+from elhelpers.estimators.lad import nearest_minimum
 from tests.estimators.problems import linear_sample
 from tests.oracles import lad_programme
 
@@ -90,3 +92,21 @@ def test_an_unfinished_search_is_not_converged():
     batch = el.designs.two_compartment(100).batch(np.random.default_rng(4), 5)
     found = least_absolute_deviations(batch.complete, 2 * batch.start, 1)
     assert (found.status == Status.ITERATION_LIMIT).all() and not found.converged.any()
+
+
+def test_a_second_search_finds_the_lower_of_two_close_minima():
+    batch = el.designs.two_compartment().batch(np.random.default_rng(0), 300)
+    nearest, best = nearest_minimum(batch.complete, batch.start), batch.estimates("lad")
+    assert (best.objective <= nearest.objective).all()
+    improved = np.flatnonzero(best.objective < nearest.objective * (1 - 1e-6))
+    assert improved.size >= 3
+    for k in improved:
+        x, y = batch.x[k, 0, batch.observed[k]], batch.y[k, batch.observed[k]]
+
+        def objective(b, x=x, y=y):
+            return np.abs(y - b[0] / (b[0] - b[1]) * (np.exp(-b[1] * x) - np.exp(-b[0] * x))).sum()
+
+        assert objective(best.beta[k]) == pytest.approx(best.objective[k], rel=1e-9)
+        for start in (nearest.beta[k], best.beta[k]):
+            polished = optimize.minimize(objective, start, method="Nelder-Mead")
+            assert best.objective[k] <= polished.fun * (1 + 1e-6)

@@ -52,9 +52,9 @@ def lazy_import() -> Iterator[Row]:
 def two_workers() -> Iterator[Row]:
     """Time a long study on one worker and on two. The first run on two starts the workers."""
     study = partial(el.simulate, el.designs.two_compartment(), 40_000)
-    one, serial = best_of(2, study)
+    one, serial = best_of(3, study)
     cold, _ = best_of(1, partial(study, n_jobs=2))
-    two, parallel = best_of(2, partial(study, n_jobs=2))
+    two, parallel = best_of(3, partial(study, n_jobs=2))
     yield Row(
         "40,000 replications on two workers",
         f"{two:.1f} s against {one:.1f} s: {one / two:.2f} times ({one / cold:.2f} with start-up)",
@@ -81,7 +81,7 @@ def analyse(n: int) -> None:
 
     # Among so many rows, an outlying one may have no observed neighbour.
     warnings.filterwarnings("ignore", "The propensity is 0")
-    _report(*best_of(2, work))
+    _report(*best_of(3, work))
 
 
 def smooth(n: int) -> None:

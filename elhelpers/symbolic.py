@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elhelpers.arrays import Floats, take
+from elhelpers.arrays import Floats, blocks, take
 from elhelpers.differences import derivative
 from elhelpers.formula import Step, parse_expression
 from elhelpers.models import Model
@@ -179,15 +179,19 @@ class FormulaModel(Model):
     @np.errstate(all="ignore")
     def value(self, x: Floats, beta: Floats) -> Floats:
         f = np.empty((len(beta), x.shape[2]))
-        f[:] = _compile(self._steps, self.parameters).value(*self._leaves(x, beta))[0]
+        compiled = _compile(self._steps, self.parameters)
+        for rows in blocks(x.shape[2], 1):  # so that a long column's temporaries fit the cache
+            f[:, rows] = compiled.value(*self._leaves(x[:, :, rows], beta))[0]
         return f
 
     @np.errstate(all="ignore")
     def linearise(self, x: Floats, beta: Floats) -> tuple[Floats, Floats]:
         f, gradient = np.empty((len(beta), x.shape[2])), np.empty((*beta.shape, x.shape[2]))
-        f[:], *slopes = _compile(self._steps, self.parameters).linearise(*self._leaves(x, beta))
-        for j, slope in enumerate(slopes):
-            gradient[:, j] = slope
+        compiled = _compile(self._steps, self.parameters)
+        for rows in blocks(x.shape[2], 1):
+            f[:, rows], *slopes = compiled.linearise(*self._leaves(x[:, :, rows], beta))
+            for j, slope in enumerate(slopes):
+                gradient[:, j, rows] = slope
         if not np.isfinite(gradient).all():
             self._repair(x, beta, f, gradient)
         return f, gradient

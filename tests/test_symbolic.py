@@ -138,3 +138,12 @@ def test_a_compiled_formula_runs_in_another_process():
 def test_names_that_do_not_fit_the_formula(parameters, covariates, message):
     with pytest.raises(ValueError, match=message):
         FormulaModel("a*dose", parameters, covariates)
+
+
+def test_a_column_longer_than_a_block_is_evaluated_whole():
+    x, beta = np.linspace(0, 3, 70_001)[None, None], np.array([[2.0, 0.5], [3.0, 1.0]])
+    model = FormulaModel("a*exp(-b*x)", ["a", "b"])
+    decay = np.exp(-beta[:, 1:] * x[0])
+    value, gradient = model.linearise(x, beta)
+    np.testing.assert_allclose([value, model.value(x, beta)], 2 * [beta[:, :1] * decay])
+    np.testing.assert_allclose(gradient, np.stack([decay, -x[0] * value], axis=1))

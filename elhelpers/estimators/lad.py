@@ -6,7 +6,7 @@ import numpy as np
 
 from elhelpers.arrays import Bools, Floats, Ints, blocks
 from elhelpers.estimators.outcome import EPS, Estimates, Status, identified, keeps_influence
-from elhelpers.estimators.vertex import exchange
+from elhelpers.estimators.vertex import LONG, exchange
 from elhelpers.linalg import combine, inverse, norm, orthonormalise
 from elhelpers.sample import Sample
 
@@ -19,16 +19,17 @@ def least_absolute_deviations(sample: Sample, start: Floats, iterations: int = 2
 
     A nonlinear problem can have several minima close together. They lie along an edge on which
     the objective hardly rises, so where there is one, a second search starts further along it.
+    In a long sample they are too close to be worth it.
     """
     fit = nearest_minimum(sample, start, iterations)
-    if sample.model.linear or sample.rows < start.shape[1]:
+    if sample.model.linear or not start.shape[1] <= sample.rows < LONG:
         return fit
     with np.errstate(all="ignore"):
         beyond = np.empty(fit.beta.shape)
         for part in blocks(len(beyond), sample.rows):
             beyond[part] = _along_flat_edge(sample.take(part), fit.beta[part])
     if (live := np.flatnonzero(fit.converged & np.isfinite(beyond).all(axis=1))).size:
-        again = nearest_minimum(sample.take(live), beyond[live], iterations)
+        again = nearest_minimum(sample.take(live), beyond[live], iterations // 8)
         better = again.converged & (again.objective < fit.objective[live] * (1 - 10 * PROMISE))
         won = live[better]
         fit.beta[won], fit.objective[won] = again.beta[better], again.objective[better]

@@ -5,6 +5,9 @@ import numpy as np
 from elhelpers.arrays import Bools, Floats, Ints
 from elhelpers.linalg import combine, inverse
 
+#: From this many rows on, a problem is worth a Python loop of its own.
+LONG = 10_000
+
 
 def exchange(a: Floats, b: Floats, basis: Ints) -> tuple[Floats, Ints, Bools]:
     """Minimise the sum over rows i of |b_i - s'a_i|, with `a` (B, d, n) and `b` (B, n).
@@ -48,9 +51,26 @@ def exchange(a: Floats, b: Floats, basis: Ints) -> tuple[Floats, Ints, Bools]:
 
 def _lowest_point(residual: Floats, rate: Floats, descent: Floats) -> Ints:
     """Find the row at which an edge turns upwards. Each row crossed adds 2|rate| to its slope."""
-    count, n = residual.shape
     nearness = np.divide(rate, residual, out=np.zeros_like(rate), where=residual != 0)
-    order = np.argsort(nearness, axis=1)[:, ::-1]
-    each = np.arange(count)
+    if residual.shape[1] < LONG:
+        return _weighted_median(nearness, rate, descent / 2)
+    found = np.empty(len(rate), dtype=np.intp)
+    for k, near in enumerate(nearness):
+        # Few rows are crossed, so it pays to sort only the nearest, if they weigh enough.
+        for threshold in np.quantile(near[::61], [0.997, 0.97, 0.8], method="lower"):
+            rows = np.flatnonzero(near >= threshold)
+            if np.abs(rate[k, rows]).sum() > 0.51 * descent[k]:
+                break
+        else:
+            rows = np.arange(near.size)
+        (place,) = _weighted_median(near[None, rows], rate[k, None, rows], descent[k, None] / 2)
+        found[k] = rows[place]
+    return found
+
+
+def _weighted_median(nearness: Floats, rate: Floats, needed: Floats) -> Ints:
+    """Return the row at which the sum of |rate|, from the nearest row on, reaches `needed`."""
+    count, n = nearness.shape
+    order, each = np.argsort(nearness, axis=1)[:, ::-1], np.arange(count)
     climbed = np.abs(rate.ravel()[order + n * each[:, None]]).cumsum(axis=1)
-    return order[each, (climbed >= descent[:, None] / 2).argmax(axis=1)]
+    return order[each, (climbed >= needed[:, None]).argmax(axis=1)]

@@ -110,3 +110,12 @@ def test_a_second_search_finds_the_lower_of_two_close_minima():
         for start in (nearest.beta[k], best.beta[k]):
             polished = optimize.minimize(objective, start, method="Nelder-Mead")
             assert best.objective[k] <= polished.fun * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("kind", ["plain", "ties", "duplicates", "mostly exact"])
+def test_long_samples_sort_only_the_nearest_rows_and_lose_nothing(kind, monkeypatch):
+    design, y = problem(np.random.default_rng(0), kind, 3, n=1500)
+    monkeypatch.setattr("elhelpers.estimators.vertex.LONG", 1000)
+    found = least_absolute_deviations(linear_sample(design, y), np.zeros((1, 3)))
+    assert found.converged[0]
+    assert found.objective[0] == pytest.approx(lad_programme(design, y), rel=1e-9)

@@ -119,7 +119,9 @@ class _Walk:
 
     def settled(self) -> Bools:
         """Whether each search has located a crossing."""
-        tight = np.isfinite(self.far) & (self.far - self.near <= self.tolerance * self.far)
+        # A step function that crosses again and again has no end worth more digits.
+        tolerance = self.tolerance * np.where(self.reopened < 2, 1, 5)
+        tight = np.isfinite(self.far) & (self.far - self.near <= tolerance * self.far)
         return tight | self._on_target() | (self.far < 1e-12)
 
     def _on_target(self) -> Bools:

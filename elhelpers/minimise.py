@@ -138,10 +138,9 @@ def scatter(
     return best
 
 
-def try_steps(surface: Surface, which: Ints, start: Floats, free: Bools, enough: Floats) -> Minimum:
-    """Try each of the nearest steps along each axis: those between residuals' changes of sign."""
-    best = Minimum(start.copy(), surface(which, start), np.ones(len(start), dtype=bool))
-    for axis in finite_axes(surface, which, start, free).swapaxes(0, 1):
+def try_steps(surface: Surface, which: Ints, best: Minimum, free: Bools, enough: Floats) -> Minimum:
+    """Improve `best` by the nearest steps along each axis, between residuals' changes of sign."""
+    for axis in finite_axes(surface, which, best.beta, free).swapaxes(0, 1):
         rest = np.flatnonzero(~(best.value <= enough))
         for part in blocks(rest.size, surface.sample.rows):
             live = rest[part]

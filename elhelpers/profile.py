@@ -45,7 +45,7 @@ def search(
         spreads = (1.0, 0.4) if q == 1 else (1.0, 0.5, 0.5, 0.25)
         twice, limit = np.tile(which, 2), np.tile(enough[rest], 2)
         near = scatter(criterion, twice, np.vstack([refit, beta]), free, spreads, 12 * q, limit)
-        ends = try_steps(criterion, twice, near.beta, free, limit)
+        ends = try_steps(criterion, twice, near, free, limit)
         for half in np.split(np.arange(twice.size), 2):
             best.improve(rest, Minimum(ends.beta[half], ends.value[half], ends.finished[half]))
         return best

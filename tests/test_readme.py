@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
 
 
-@pytest.mark.filterwarnings("ignore::elhelpers.InferenceWarning")
+@pytest.mark.filterwarnings("error::elhelpers.InferenceWarning")
 def test_the_example_runs(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
     exec(code, {})

@@ -14,3 +14,17 @@ addEventListener("beforeprint", () => {
   };
   addEventListener("afterprint", restore, { once: true });
 });
+
+// Keep a comma or a full stop on the line of the formula that it follows.
+addEventListener("DOMContentLoaded", () => {
+  for (const formula of document.querySelectorAll(".bd-article span.math")) {
+    const next = formula.nextSibling;
+    const marks = next?.nodeType === Node.TEXT_NODE && next.data.match(/^[.,;:?)]+/);
+    if (!marks) continue;
+    const pair = document.createElement("span");
+    pair.style.whiteSpace = "nowrap";
+    next.data = next.data.slice(marks[0].length);
+    formula.replaceWith(pair);
+    pair.append(formula, marks[0]);
+  }
+});

@@ -5,7 +5,7 @@ The weights depend on the gradients alone, so a weighted score still has mean 0 
 
 import numpy as np
 
-from elhelpers.arrays import Floats, blocks, take
+from elhelpers.arrays import Floats, Ints, blocks, take
 from elhelpers.linalg import orthonormalise
 
 #: A fixed number of sweeps keeps the weights continuous in the parameters. Validity does not
@@ -59,14 +59,15 @@ def row_caps(x: Floats, counted: Floats, d: int) -> Floats:
 
     The k rows on which a rare dummy is 1 share a leverage of 1, however small their weights.
     Shrinking them would only throw them away, so each may have its 1/k on top of the cap. They
-    are found from the covariates alone: a fit that runs away must not loosen the cap.
+    are found from the covariates alone: a fit that runs away must not loosen the cap. Taking
+    ranks keeps one wild value from passing for a dummy.
     """
     counts = counted.sum(axis=1)[:, None]
     attainable = leverage_cap(counts, max(d, x.shape[1] + 1))
     extra = np.zeros(counted.shape)
     for part in blocks(len(counted), counted.shape[1]):
         rows = counted[part, None]
-        q = orthonormalise(np.concatenate([rows, take(x, part) * rows], axis=1))[0]
+        q = orthonormalise(np.concatenate([rows, _ranks(take(x, part)) * rows], axis=1))[0]
         # Such rows span too few directions, whatever their lengths. Equal lengths make that
         # quick to see, since no merely enormous row then has to be shrunk first.
         length = np.sqrt(np.square(q).sum(axis=1, keepdims=True))
@@ -75,3 +76,11 @@ def row_caps(x: Floats, counted: Floats, d: int) -> Floats:
         extra[part] = np.where(least > 1.02 * attainable[part], least, 0)
     cap = leverage_cap(counts, d)
     return np.minimum(cap + extra, np.where(extra > 0.999, np.inf, 1)) if extra.any() else cap
+
+
+def _ranks(x: Floats) -> Ints:
+    """Number the distinct values along the last axis, in order."""
+    order = np.argsort(x)
+    ordered, ranks = np.take_along_axis(x, order, -1), np.empty(x.shape, dtype=np.intp)
+    np.put_along_axis(ranks, order, (np.diff(ordered, prepend=ordered[..., :1]) > 0).cumsum(-1), -1)
+    return ranks

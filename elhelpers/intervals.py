@@ -119,8 +119,8 @@ class _Walk:
 
     def settled(self) -> Bools:
         """Whether each search has located a crossing."""
-        # A step function that crosses again and again has no end worth more digits.
-        tolerance = self.tolerance * np.where(self.reopened < 2, 1, 5)
+        # A profile that crosses again and again has no end worth more digits.
+        tolerance = np.where(self.reopened < 2, self.tolerance, max(5 * self.tolerance, 1e-4))
         tight = np.isfinite(self.far) & (self.far - self.near <= tolerance * self.far)
         return tight | self._on_target() | (self.far < 1e-12)
 
@@ -162,6 +162,9 @@ class _Walk:
             0.04 * 2.0 ** self.reopened[reopened].clip(0, 4) * self.near[reopened]
         )
         self.reopened[reopened] += 1
+        if self.criterion.smooth:  # Creeping along a valley could go on for minutes.
+            creeping = (self.reopened > 6) & (self.status == End.SEARCHING)
+            self.status[creeping] = End.FAILED
         self.gaps[0, reopened] = np.nan
         self.gaps[1, reopened] = np.minimum(self.gaps[1, reopened], -1e-7 * self.goal[reopened])
 

@@ -70,7 +70,7 @@ def judge(criterion: Criterion, target: Floats) -> tuple[Floats, Bools]:
     There is one target for each problem, or any number for a single problem.
     """
     which = np.broadcast_to(criterion.everyone, len(target))
-    failed = criterion.fit_failed[which] | criterion.perfect[which]
+    failed = criterion.fit_failed[which] | criterion.barren[which]
     if criterion.tested.all():
         value = criterion(which, target)
         return value, failed | np.isnan(value)

@@ -53,9 +53,9 @@ def test_intervals(options):
     batch, fits = draw(4, options.get("method", "ls"))
     outcome = Interval("b", **options)(DESIGN, batch, 0.5, 0)
     rows = [fit.conf_int(0.5, parameters="b", **for_fit(options)).loc["b"] for fit in fits]
-    # The ends of a profiled step function are located to a few thousandths of the width.
+    # The ends of a profiled step function are located to a hundredth of the width, at worst.
     width = max(row["upper"] - row["lower"] for row in rows)
-    slack = width * (2e-3 if "method" in options else 1e-5)
+    slack = width * (1e-2 if "method" in options else 1e-5)
     for name, values in outcome.values.items():
         assert_allclose(values, [row[name] for row in rows], rtol=0, atol=slack)
     assert outcome.covered.tolist() == [row["lower"] <= 0.7 <= row["upper"] for row in rows]

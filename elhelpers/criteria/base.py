@@ -74,12 +74,15 @@ class Criterion(ABC):
     @cached_property
     def sound(self) -> Bools:
         """Whether each problem has a root, and residuals to measure its precision by."""
-        return self.root.found & ~self.perfect
+        return self.root.found & ~self.barren
 
     @cached_property
-    def perfect(self) -> Bools:
-        """Whether each problem's fit is perfect."""
-        return perfect(self.batch, self.procedure.method)
+    def barren(self) -> Bools:
+        """Whether each problem's residuals allow no inference: all are 0, or too many for signs."""
+        nothing = perfect(self.batch, self.procedure.method)
+        if (self.procedure.statistic, self.procedure.method) == ("capped", "lad"):
+            return nothing | tied(self.batch)
+        return nothing
 
     def least_weight(self, which: Ints, beta: Floats) -> Floats:
         """Return the smallest capping weight. It is tiny where the model is a spike at one row."""
@@ -158,6 +161,20 @@ class Criterion(ABC):
             iterations = 1 if sample.model.linear else 20
             beta[part] = least_squares(sample, beta[part], iterations, 0.02).beta
         return beta
+
+
+def tied(batch: Batch) -> Bools:
+    """Whether each LAD fit passes through so many rows that the errors must have an atom at 0.
+
+    The other signs then need not balance. Beyond the d zeros of any fit, sqrt(m) / 2 more could
+    shift their sum by half a standard deviation.
+    """
+    sample, beta = batch.complete, batch.estimates("lad").beta
+    with np.errstate(all="ignore"):
+        size = np.abs(sample.y - sample.model.value(sample.x, beta))
+        scale = np.abs(sample.y) + np.median(np.abs(sample.y), axis=1, keepdims=True)
+        zeros = (size <= 1e-11 * (scale + np.median(size, axis=1, keepdims=True))) * sample.weight
+    return zeros.sum(axis=1) > beta.shape[1] + 1 + np.sqrt(sample.counts) / 2
 
 
 def perfect(batch: Batch, method: str) -> Bools:

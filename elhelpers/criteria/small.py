@@ -20,16 +20,19 @@ def too_few_rows(plain: ScoreCriterion) -> Bools:
     EL rejects whenever it does, so no calibration could then reach 95%. The line falls at 5.6
     effective rows for one parameter, 8.8 for two and 11.6 for three. Capping alone assures
     df / cap rows. Where neither a rare dummy nor a linear model's design explains fewer, the fit
-    is degenerate, which is no ground for an F test.
+    is degenerate, which is no ground for an F test. Nor is one used where capping shrinks a row
+    hard: it would rest on that row's having the same variance as the rest.
     """
     support, assured, d = plain.support, plain.assured_rows, plain.tested.size
     rare_dummy = assured < 0.99 * plain.df / leverage_cap(plain.counts, d)
     structural = rare_dummy | plain.sample.model.linear
     rows = np.where(structural, support.rows, np.maximum(support.rows, assured))
     whole = hull_failure(plain.batch.complete.counts, d)
-    return (
-        np.max([hull_failure(rows, plain.df), whole, support.lopsided * structural], axis=0) > 0.04
-    )
+    chances = [hull_failure(rows, plain.df), whole, support.lopsided * structural]
+    few = np.max(chances, axis=0) > 0.04
+    if (some := np.flatnonzero(few & ~rare_dummy)).size:
+        few[some] = plain.least_weight(some, plain.batch.estimates("ls").beta[some]) > 0.3
+    return few
 
 
 class SmallSample(Criterion):

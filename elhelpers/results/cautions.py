@@ -5,7 +5,7 @@ import pandas as pd
 
 from elhelpers.batch import Batch
 from elhelpers.criteria import Criterion, SmallSample
-from elhelpers.criteria.base import perfect
+from elhelpers.criteria.base import perfect, tied
 from elhelpers.estimators import Status
 from elhelpers.estimators.outcome import IDENTIFIED
 from elhelpers.linalg import norm
@@ -13,7 +13,7 @@ from elhelpers.names import listing
 
 STOPS = {
     Status.ITERATION_LIMIT: "it was still moving at the iteration limit",
-    Status.STALLED: "no step improves it, though it is not at a stationary point",
+    Status.STALLED: "no step improves it, though its slope is not 0, as at a kink of the model",
     Status.NOT_FINITE: "the residuals or their sum overflow at the start",
 }
 
@@ -42,6 +42,12 @@ def about_fit(batch: Batch, method: str) -> list[str]:
             f"The fit is perfect: with no residuals there is no interval for {listing(names)}. "
             "Check that the response was not computed from the covariates."
         )
+    elif method == "lad" and tied(batch)[0]:
+        messages.append(
+            "Many responses are tied with the LAD fit, as counts and ratings are. LAD tests assume "
+            "a continuous response, so the default gives none, and the others are invalid. "
+            'Use method="ls".'
+        )
     if (held := (fit.beta[0] <= batch.lower) | (fit.beta[0] >= batch.upper)).any():
         messages.append(
             f"On a bound: {listing(names[held])}. Tests and intervals assume that the true value "
@@ -58,12 +64,13 @@ def about_criterion(criterion: Criterion, alpha: float | None = None) -> list[st
         messages.append(
             f"Too few rows carry the information on {names} for empirical likelihood. "
             "The classical F test on complete cases stands in; "
-            "it assumes near-normal errors of constant variance."
+            "it assumes near-normal errors of constant variance, and can fail badly otherwise."
         )
     if alpha is not None and criterion.sound[0] and criterion.law.critical(alpha)[0] == np.inf:
         messages.append(
             f"No value of {names} can be rejected at level {alpha:g}: too few rows carry the "
-            "information, or a random calibration has too few draws."
+            "information, or a random calibration has too few draws. If the model spans orders of "
+            'magnitude, take logarithms; if the variance is constant, try statistic="gaussian".'
         )
     return messages
 

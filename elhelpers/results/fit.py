@@ -149,7 +149,8 @@ class Fit:
         -------
         DataFrame
             A row for each parameter. ``estimate`` is the root of the statistic's own equations.
-            ``status`` is "ok", or says that an end is "unbounded" (infinite), "at bound",
+            ``status`` is "ok", or says that an end is "unbounded" (infinite: none was found
+            before the model degenerated), "at bound",
             "at domain edge" or "failed" (NaN), or that the "F test" stood in.
         """
         check_alpha(alpha)

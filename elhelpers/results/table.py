@@ -16,10 +16,15 @@ from elhelpers.results.cautions import about_criterion
 ENDS = {
     End.BOUND: ("at bound", "is its bound: the test rejects no value on the way there"),
     End.DOMAIN: ("at domain edge", "is where the model stops being defined"),
-    End.UNBOUNDED: ("unbounded", "is infinite: the test rejects no value on that side"),
+    End.UNBOUNDED: (
+        "unbounded",
+        "is infinite: the search on that side met no rejected value before the model "
+        "degenerated or the numbers ran out",
+    ),
     End.FAILED: (
         "failed",
-        "is NaN: the fit gives no estimate that the test accepts, or the search did not finish",
+        "is NaN: the fit gives no estimate that the test accepts, as when the data reject a bound, "
+        "or the search did not finish",
     ),
 }
 

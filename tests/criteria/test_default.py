@@ -88,3 +88,38 @@ def test_the_region_is_tight():
     methods = {"m": RegionSize(WINDOW, 500)}
     study = el.simulate(two_compartment(300, response="b"), 200, methods=methods)
     assert study.records["m size"].median() < 0.4
+
+
+@pytest.mark.parametrize("counts", [[60, 25, 10, 5], [10, 20, 40, 30]])
+def test_tied_responses_get_no_lad_test(counts):
+    data = {"y": np.repeat([0.0, 1, 2, 3], counts)}
+    with pytest.warns(el.InferenceWarning, match="tied with the LAD fit"):
+        fit = el.fit("y ~ m", data, start={"m": 1.5}, method="lad")
+    assert fit.params["m"] == pytest.approx(np.median(data["y"]), abs=1e-12)
+    with pytest.warns(el.InferenceWarning, match="The test failed"):
+        assert not fit.test(fit.params).converged
+    assert fit.summary().table.loc["m", "status"] == "lower failed, upper failed"
+
+
+def test_a_wild_covariate_is_capped_and_named_and_does_not_pass_for_a_dummy():
+    x = np.linspace(0, 10, 60)
+    y = 1 + 2 * x + np.random.default_rng(0).normal(size=60)
+    x[5] = 999999
+    summary = el.fit("y ~ a + b*x", {"x": x, "y": y}, start={"a": 0, "b": 1}).summary()
+    assert not summary.table["status"].str.contains("F test").any()
+    assert any("leverage of rows 5" in warning for warning in summary.warnings)
+
+
+@pytest.mark.parametrize("n", [11, 21])
+def test_steep_growth_with_proportional_noise_is_not_left_to_the_f_test(n):
+    def covariates(rng, size):
+        return np.broadcast_to(np.arange(n), size)
+
+    def errors(rng, x):
+        return 0.2 * np.exp(0.8 * x) * rng.normal(size=x.shape)
+
+    design = Design("a*exp(b*x)", {"a": 2, "b": 0.8}, n, covariates, errors)
+    methods = {"default": Interval("b"), "F": Interval("b", statistic="gaussian")}
+    rate = el.simulate(design, 100, methods=methods).coverage["rate"]
+    assert rate["default"] > 0.88
+    assert rate["F"] < 0.6
